@@ -1,0 +1,81 @@
+//! Replacing the marked sections of the benchmarks page.
+
+use crate::Result;
+use std::fs;
+use std::path::{Path, PathBuf};
+
+const PAGE: &str = "docs/benchmarks.md";
+
+/// Checks that the page exists and has the markers of every named section.
+pub fn check(names: &[String]) -> Result<()> {
+    let page = read()?;
+    names
+        .iter()
+        .try_for_each(|name| replace(&page, name, "").map(drop))
+}
+
+/// Gives each named section the body at the same index.
+pub fn write(names: &[String], bodies: &[String]) -> Result<()> {
+    let mut page = read()?;
+    for (name, body) in names.iter().zip(bodies) {
+        page = replace(&page, name, body)?;
+    }
+    fs::write(path(), page).map_err(|error| format!("cannot write {PAGE}: {error}"))?;
+    eprintln!("updated {PAGE}");
+    Ok(())
+}
+
+fn path() -> PathBuf {
+    Path::new(env!("CARGO_MANIFEST_DIR"))
+        .join("../..")
+        .join(PAGE)
+}
+
+fn read() -> Result<String> {
+    fs::read_to_string(path()).map_err(|error| format!("cannot read {PAGE}: {error}"))
+}
+
+fn replace(page: &str, name: &str, body: &str) -> Result<String> {
+    let (open, close) = (
+        format!("<!-- race:{name} -->"),
+        format!("<!-- /race:{name} -->"),
+    );
+    let missing = || format!("{PAGE} needs `{open}` and, after it, `{close}`");
+    let (before, rest) = page.split_once(&open).ok_or_else(missing)?;
+    let (_, after) = rest.split_once(&close).ok_or_else(missing)?;
+    Ok(format!(
+        "{before}{open}\n\n{}\n\n{close}{after}",
+        body.trim()
+    ))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    const TWO_SECTIONS: &str =
+        "top\n<!-- race:ab -->keep<!-- /race:ab -->\n<!-- race:a -->\nold\n<!-- /race:a -->\nend\n";
+
+    #[test]
+    fn only_the_named_section_changes() {
+        let expected = TWO_SECTIONS.replace("old", "\nnew\n");
+        assert_eq!(replace(TWO_SECTIONS, "a", "new\n"), Ok(expected));
+    }
+
+    #[test]
+    fn writing_the_same_body_again_changes_nothing() {
+        let once = replace(TWO_SECTIONS, "a", "new").unwrap();
+        assert_eq!(replace(&once, "a", "new"), Ok(once));
+    }
+
+    #[test]
+    fn missing_or_reversed_markers_are_an_error() {
+        for page in ["", "<!-- race:a -->", "<!-- /race:a --><!-- race:a -->"] {
+            assert!(
+                replace(page, "a", "new")
+                    .unwrap_err()
+                    .contains("<!-- /race:a -->")
+            );
+        }
+    }
+}

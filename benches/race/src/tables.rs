@@ -1,0 +1,174 @@
+//! A group's tables of time and peak RSS, with Grove's ratios to its peers.
+
+use crate::allocator::Allocator::{self, Glibc, Grove, Jemalloc, Mimalloc, Snmalloc};
+use crate::markdown;
+use crate::profile::Profile;
+use crate::race::Medians;
+use crate::stats::geometric_mean;
+use workloads::Group;
+
+/// What one table shows.
+struct Metric {
+    title: &'static str,
+    figures: fn(&Medians) -> &[f64],
+    /// The name for the lowest figure among `rivals` in each row.
+    best: &'static str,
+    rivals: &'static [Allocator],
+}
+
+const TIME: Metric = Metric {
+    title: "time in ms",
+    figures: |medians| &medians.millis,
+    best: "best peer",
+    rivals: &[Glibc, Mimalloc, Jemalloc, Snmalloc],
+};
+
+const PEAK_RSS: Metric = Metric {
+    title: "peak RSS in MiB",
+    figures: |medians| &medians.peak_mib,
+    best: "leanest fast peer",
+    rivals: &[Mimalloc, Jemalloc, Snmalloc],
+};
+
+pub fn render(
+    group: &Group,
+    profile: Profile,
+    allocators: &[Allocator],
+    rows: &[Medians],
+) -> String {
+    let tables = [TIME, PEAK_RSS].map(|metric| {
+        let table = Table {
+            metric: &metric,
+            allocators,
+            rows,
+        };
+        let (figures, means) = (table.figures(), table.means());
+        format!(
+            "**{}, {}: {}**\n\n{figures}{means}",
+            group.title,
+            profile.title(),
+            metric.title
+        )
+    });
+    tables.join("\n")
+}
+
+struct Table<'a> {
+    metric: &'a Metric,
+    allocators: &'a [Allocator],
+    rows: &'a [Medians],
+}
+
+impl Table<'_> {
+    /// Grove's figure over the lowest among `peers`, by row. `None` if either side did not run.
+    fn ratios(&self, peers: &[Allocator]) -> Option<Vec<f64>> {
+        let lowest = |row, among: &[Allocator]| {
+            (self.allocators.iter().zip((self.metric.figures)(row)))
+                .filter(|(allocator, _)| among.contains(allocator))
+                .map(|(_, &figure)| figure)
+                .reduce(f64::min)
+        };
+        self.rows
+            .iter()
+            .map(|row| Some(lowest(row, &[Grove])? / lowest(row, peers)?))
+            .collect()
+    }
+
+    fn figures(&self) -> String {
+        let mut lines = vec![vec!["row".to_owned()]];
+        lines[0].extend(
+            self.allocators
+                .iter()
+                .map(|allocator| allocator.name().to_owned()),
+        );
+        for row in self.rows {
+            let figures = (self.metric.figures)(row)
+                .iter()
+                .map(|figure| format!("{figure:.1}"));
+            lines.push([row.row.to_owned()].into_iter().chain(figures).collect());
+        }
+        for (name, peers) in [
+            (Mimalloc.name(), &[Mimalloc][..]),
+            (self.metric.best, self.metric.rivals),
+        ] {
+            let Some(ratios) = self.ratios(peers) else {
+                continue;
+            };
+            lines[0].push(format!("grove / {name}"));
+            for (line, ratio) in lines[1..].iter_mut().zip(ratios) {
+                line.push(format!("{ratio:.2}"));
+            }
+        }
+        markdown::table(&lines)
+    }
+
+    /// The line under the table, which is empty if there is nothing to compare.
+    fn means(&self) -> String {
+        let mean = |name: &str, peers: &[Allocator]| {
+            let mean = geometric_mean(self.ratios(peers)?.into_iter());
+            Some(format!("{name} {mean:.2}"))
+        };
+        let peers = self
+            .allocators
+            .iter()
+            .filter(|&&allocator| allocator != Grove);
+        let mut means: Vec<_> = peers
+            .filter_map(|&peer| mean(peer.name(), &[peer]))
+            .collect();
+        if means.is_empty() {
+            return String::new();
+        }
+        let rivals = self
+            .allocators
+            .iter()
+            .filter(|allocator| self.metric.rivals.contains(allocator));
+        let rivals: Vec<_> = rivals.map(|rival| rival.name()).collect();
+        let best = format!("each row's {} ({})", self.metric.best, rivals.join(", "));
+        means.extend(mean(&best, self.metric.rivals));
+        format!(
+            "\nGeometric mean of Grove's ratio to: {}.\n",
+            means.join("; ")
+        )
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn row(figures: [f64; 3]) -> Medians {
+        Medians {
+            row: "row",
+            millis: figures.to_vec(),
+            peak_mib: figures.to_vec(),
+        }
+    }
+
+    #[test]
+    fn the_best_peer_is_chosen_row_by_row_and_glibc_is_no_rival_in_memory() {
+        let rows = &[row([1.0, 4.0, 2.0]), row([8.0, 4.0, 1.0])];
+        let allocators = &[Glibc, Mimalloc, Grove];
+        let ratios = |metric| {
+            Table {
+                metric,
+                allocators,
+                rows,
+            }
+            .ratios(metric.rivals)
+        };
+        assert_eq!(ratios(&TIME), Some(vec![2.0, 0.25]));
+        assert_eq!(ratios(&PEAK_RSS), Some(vec![0.5, 0.25]));
+    }
+
+    #[test]
+    fn a_race_without_grove_has_no_ratios() {
+        let (allocators, rows) = (&[Glibc, Mimalloc, Jemalloc], &[row([1.0, 2.0, 3.0])]);
+        let table = Table {
+            metric: &TIME,
+            allocators,
+            rows,
+        };
+        assert!(!table.figures().contains("grove"));
+        assert_eq!(table.means(), "");
+    }
+}
