@@ -1,0 +1,131 @@
+//! Arenas, as programs see them.
+
+use core::fmt;
+use core::hash::{Hash, Hasher};
+use core::marker::PhantomData;
+
+use crate::thread::{self, Mark};
+use crate::tree::{Handle, Node, Settings, Stats, Tree};
+
+/// A named owner of memory.
+///
+/// A block belongs to the arena that was current on its thread when it was allocated, and its frees
+/// and reallocations go to that arena from any thread. This is a counted handle. When the last one
+/// goes and no thread is inside, the arena *merges*: its live blocks pass to its parent.
+///
+/// ```
+/// use grove_alloc::{Arena, Grove};
+///
+/// #[global_allocator]
+/// static ALLOC: Grove = Grove;
+///
+/// # fn main() {
+/// let parse = Arena::new("parse");
+/// let tokens = parse.scope(|| vec![0u8; 1024]);
+/// assert_eq!(parse.stats().live_bytes, 1024);
+/// drop(parse); // `tokens` stays valid, and now counts to the root
+/// assert_eq!(tokens.len(), 1024);
+/// # }
+/// ```
+#[derive(Clone, PartialEq, Eq)]
+pub struct Arena(pub(crate) Handle);
+
+impl Arena {
+    /// Makes a child of the root.
+    pub fn new(name: &str) -> Arena {
+        Arena::root().child(name)
+    }
+
+    /// Makes a child of this arena. It keeps its parent alive, and inherits its page size.
+    pub fn child(&self, name: &str) -> Arena {
+        let shard = thread::with(|thread| thread.shard());
+        let child = self.0.child(name, Settings::default(), shard);
+        Arena(child.unwrap_or_else(|| std::alloc::handle_alloc_error(Node::layout(name.len()))))
+    }
+
+    /// The arena in which every thread starts. It is named `root`, and never merges.
+    #[inline]
+    pub fn root() -> Arena {
+        Arena(Handle::root())
+    }
+
+    /// The arena that this thread allocates in.
+    #[inline]
+    pub fn current() -> Arena {
+        Arena(Handle::of(thread::with(|thread| thread.current())))
+    }
+
+    /// The name that the arena was given, or `<anonymous>` if that was empty.
+    pub fn name(&self) -> &str {
+        self.0.get().name()
+    }
+
+    /// The arena that this one merges into. Only the root has none.
+    pub fn parent(&self) -> Option<Arena> {
+        self.0.get().parent().map(|parent| Arena(Handle::of(parent)))
+    }
+
+    /// Runs `f` with this arena current, and then restores the previous one, on a panic too.
+    #[inline]
+    pub fn scope<R>(&self, f: impl FnOnce() -> R) -> R {
+        let _entered = self.enter();
+        f()
+    }
+
+    /// Makes this arena current until the guard is dropped.
+    ///
+    /// The guard keeps the arena alive. Do not hold it across an `.await`: other tasks on the
+    /// thread would allocate in this arena too.
+    #[inline]
+    pub fn enter(&self) -> Entered {
+        Entered { mark: thread::with(|thread| thread.enter(self.0.node())), _not_send: PhantomData }
+    }
+
+    /// Makes this arena current, and gives the one that was.
+    ///
+    /// It stays current until the next swap, or until the enclosing scope or guard ends.
+    pub fn swap_current(self) -> Arena {
+        let previous = Arena::current();
+        thread::with(|thread| thread.replace_current(self.0.node()));
+        previous
+    }
+
+    /// What this arena holds, without its descendants.
+    pub fn stats(&self) -> Stats {
+        Tree::lock().stats(self.0.node())
+    }
+}
+
+impl Hash for Arena {
+    fn hash<H: Hasher>(&self, state: &mut H) {
+        self.0.node().addr().hash(state);
+    }
+}
+
+impl fmt::Debug for Arena {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_tuple("Arena").field(&self.name()).finish()
+    }
+}
+
+// A panic cannot leave an arena half changed, because nothing that changes one unwinds.
+impl core::panic::UnwindSafe for Arena {}
+impl core::panic::RefUnwindSafe for Arena {}
+
+/// Keeps an arena current; see [`Arena::enter`].
+///
+/// Dropping it restores the arena that was current when it was made. So it also ends any guard
+/// made after it, and dropping that one later does nothing.
+#[derive(Debug)]
+#[must_use = "the arena is current only until the guard is dropped"]
+pub struct Entered {
+    mark: Mark,
+    _not_send: PhantomData<*const ()>,
+}
+
+impl Drop for Entered {
+    #[inline]
+    fn drop(&mut self) {
+        thread::with(|thread| thread.leave(self.mark));
+    }
+}

@@ -1,0 +1,166 @@
+//! A stack of free blocks of one class.
+//!
+//! ```text
+//! | pad | stolen ... | blocks ... | empty ... |
+//!       base         floor        top         end
+//! ```
+//!
+//! Its owner pushes and pops with plain loads and stores. Another thread can still take the blocks
+//! of an owner that is asleep: it *freezes* the bin by raising `floor` out of reach, and makes a
+//! heavy fence. A pop lowers `top` before it reads `floor`, so after that fence the pop has either
+//! shown in `top` or will fail. Everything below `top` is then the thief's. The owner *thaws* the
+//! bin the next time that it holds the lock of the cache's shard, which guards all but `top`.
+
+use core::cell::Cell;
+
+use crate::os;
+use crate::raw::Addr;
+use crate::sync::{AtomicUsize, Ordering, light_fence};
+
+const SLOT: usize = size_of::<Addr>();
+/// A pop prefetches the block this many pops ahead, so a stack has as many slots below its base.
+pub(super) const PAD: usize = 4;
+const FROZEN: usize = usize::MAX;
+
+#[repr(C, align(32))]
+pub(crate) struct Bin {
+    top: AtomicUsize,
+    floor: AtomicUsize,
+    end: Cell<usize>,
+    /// The slots between `base` and `end`.
+    room: Cell<u16>,
+    /// The slots that the stack has memory for.
+    pub(super) slots: Cell<u16>,
+    /// The blocks that the next refill takes.
+    pub(super) batch: Cell<u16>,
+    stolen: Cell<u16>,
+}
+
+impl Bin {
+    /// A bin with no stack, which is both empty and full.
+    pub(super) const fn new() -> Bin {
+        Bin {
+            top: AtomicUsize::new(0),
+            floor: AtomicUsize::new(FROZEN),
+            end: Cell::new(0),
+            room: Cell::new(0),
+            slots: Cell::new(0),
+            batch: Cell::new(0),
+            stolen: Cell::new(0),
+        }
+    }
+
+    /// For the cache's owner only, as is `push`.
+    #[inline(always)]
+    pub fn pop(&self) -> Option<Addr> {
+        let old = self.top.load(Ordering::Relaxed);
+        let top = old.wrapping_sub(SLOT);
+        self.top.store(top, Ordering::Release);
+        light_fence();
+        if top < self.floor.load(Ordering::Relaxed) {
+            self.top.store(old, Ordering::Release);
+            return None;
+        }
+        let slot = Addr::new(top).ptr::<Addr>();
+        // SAFETY: `top` is in the stack, and the pad below it is initialised.
+        unsafe {
+            os::prefetch_for_write(slot.sub(PAD).read());
+            Some(slot.read())
+        }
+    }
+
+    /// False if the bin is full.
+    #[inline(always)]
+    #[must_use]
+    pub fn push(&self, block: Addr) -> bool {
+        let top = self.top.load(Ordering::Relaxed);
+        if top == self.end.get() {
+            return false;
+        }
+        // SAFETY: `top` is in the stack, and no thief reads at or above it.
+        unsafe { Addr::new(top).ptr::<Addr>().write(block) };
+        self.top.store(top + SLOT, Ordering::Release);
+        true
+    }
+}
+
+/// These need the lock of the cache's shard, and all but the first three a stack.
+impl Bin {
+    #[inline]
+    pub(super) fn room(&self) -> usize {
+        usize::from(self.room.get())
+    }
+
+    #[inline]
+    fn base(&self) -> Addr {
+        Addr::new(self.end.get() - self.room() * SLOT)
+    }
+
+    /// Where the stack's memory starts.
+    pub(super) fn stack(&self) -> Option<Addr> {
+        (self.slots.get() > 0).then(|| Addr::new(self.base().get() - PAD * SLOT))
+    }
+
+    /// The number of blocks. It may be one short while the owner is failing to pop.
+    #[inline]
+    pub(super) fn len(&self) -> usize {
+        let floor = self.base().get() + usize::from(self.stolen.get()) * SLOT;
+        self.top.load(Ordering::Acquire).saturating_sub(floor) / SLOT
+    }
+
+    /// The blocks, oldest first.
+    ///
+    /// # Safety
+    /// No pop succeeds while the result is used: the caller is the owner, or a thief after its fence.
+    #[inline]
+    pub(super) unsafe fn blocks(&self) -> &[Addr] {
+        let floor = self.base() + usize::from(self.stolen.get()) * SLOT;
+        // SAFETY: pushes write only above these slots, and the caller rules pops out.
+        unsafe { core::slice::from_raw_parts(floor.ptr(), self.len()) }
+    }
+
+    pub(super) fn freeze(&self) {
+        self.floor.store(FROZEN, Ordering::Relaxed);
+    }
+
+    /// Notes that the oldest `count` blocks are gone. The bin is frozen, or is thawed next.
+    #[inline]
+    pub(super) fn note_taken(&self, count: usize) {
+        self.stolen.set(self.stolen.get() + count as u16);
+    }
+
+    /// Moves the blocks down over those that were taken, and allows pops. For the owner only.
+    #[inline]
+    pub(super) fn thaw(&self) {
+        // SAFETY: the caller is the owner, and the blocks move within their stack.
+        unsafe { self.rebase(self.base(), self.room()) };
+    }
+
+    /// Moves the blocks to a stack that starts at `base`. For the owner only.
+    ///
+    /// # Safety
+    /// There are `room` slots at `base`, enough for the blocks, and an initialised pad below.
+    #[inline]
+    pub(super) unsafe fn rebase(&self, base: Addr, room: usize) {
+        let len = self.len();
+        if len > 0 && (self.stolen.get() > 0 || base != self.base()) {
+            // SAFETY: the caller's promise.
+            unsafe { core::ptr::copy(self.blocks().as_ptr(), base.ptr(), len) };
+        }
+        self.stolen.set(0);
+        self.room.set(room as u16);
+        self.end.set(base.get() + room * SLOT);
+        self.floor.store(base.get(), Ordering::Relaxed);
+        self.top.store(base.get() + len * SLOT, Ordering::Relaxed);
+    }
+
+    /// Lets `fill` put up to `wanted` blocks into a thawed, empty bin. For the owner only.
+    #[inline]
+    pub(super) fn fill<E>(&self, wanted: usize, fill: impl FnOnce(&mut [Addr]) -> Result<usize, E>) -> Result<(), E> {
+        // SAFETY: the slots are this bin's, initialised, and unused. The lock keeps thieves out.
+        let slots = unsafe { core::slice::from_raw_parts_mut(self.base().ptr(), wanted.min(self.room())) };
+        let count = fill(slots)?;
+        self.top.store(self.base().get() + count * SLOT, Ordering::Relaxed);
+        Ok(())
+    }
+}

@@ -1,0 +1,86 @@
+//! Where caches come from and go to.
+
+use super::{Cache, Homed, sizing};
+use crate::heap::{Account, Heap, Locked};
+use crate::page::Tag;
+use crate::raw::{List, Ptr};
+use crate::sync::Ordering;
+
+const MOST_SPARES: usize = 4;
+
+/// A shard's empty caches. They keep their stacks and some of their batch sizes, because the next
+/// arena or thread is likely to do the same work as the last.
+pub(crate) struct Spares {
+    caches: List<Homed>,
+    count: usize,
+}
+
+impl Spares {
+    pub const fn new() -> Spares {
+        Spares { caches: List::new(), count: 0 }
+    }
+
+    fn take(&mut self) -> Option<Ptr<Cache>> {
+        self.caches.pop_front().inspect(|_| self.count -= 1)
+    }
+}
+
+impl Locked {
+    /// A busy cache of `account` with its home here.
+    pub fn open_cache(&mut self, account: Ptr<Account>) -> Option<Ptr<Cache>> {
+        let heap = self.heap_for(account)?;
+        let cache = self.spares.take().or_else(|| self.make(Cache::new(self.id)))?;
+        cache.tag.set(account.tag());
+        cache.heap.set(Some(heap));
+        cache.busy.store(true, Ordering::Relaxed);
+        heap.caches.push_back(cache);
+        Some(cache)
+    }
+
+    /// Makes an idle cache of `account` busy, or opens one.
+    pub fn claim_cache(&mut self, account: Ptr<Account>) -> Option<Ptr<Cache>> {
+        let heap = self.heap_for(account)?;
+        let idle = heap.caches.iter().find(|cache| !cache.busy.load(Ordering::Acquire));
+        idle.inspect(|cache| cache.busy.store(true, Ordering::Relaxed)).or_else(|| self.open_cache(account))
+    }
+
+    /// Takes a cache from `heap`, its home. Whatever it still holds is forgotten.
+    ///
+    /// # Safety
+    /// The cache is not used again, and the caller holds the tree lock.
+    pub unsafe fn close_cache(&mut self, heap: Ptr<Heap>, cache: Ptr<Cache>) {
+        cache.forget(self);
+        cache.tag.set(Tag::NEVER);
+        cache.heap.set(None);
+        heap.caches.remove(cache);
+        for bin in cache.stacked.get().map(|class| cache.bin(class)) {
+            bin.batch.set(bin.batch.get() / 2);
+        }
+        self.spares.caches.push_front(cache);
+        self.spares.count += 1;
+        self.keep_spare_caches(MOST_SPARES);
+    }
+
+    pub fn keep_spare_caches(&mut self, count: usize) {
+        while let Some(cache) = self.spares.caches.last().filter(|_| self.spares.count > count) {
+            self.spares.caches.remove(cache);
+            self.spares.count -= 1;
+            // SAFETY: a cache and its stacks are made on its home, and nothing else leads to a spare.
+            unsafe {
+                for bin in cache.stacked.get().map(|class| cache.bin(class)) {
+                    let class = sizing::stack_class(usize::from(bin.slots.get()));
+                    bin.stack().into_iter().for_each(|stack| self.give_meta(class, stack));
+                }
+                self.unmake(cache);
+            }
+        }
+    }
+}
+
+impl Cache {
+    /// Lets another thread claim this cache, with its blocks.
+    #[inline]
+    pub fn make_idle(&self) {
+        self.busy.store(false, Ordering::Release);
+    }
+}

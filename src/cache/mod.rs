@@ -1,0 +1,140 @@
+//! Free blocks that one thread at a time can take and return with no lock.
+//!
+//! A cache serves one arena, and refills from that arena's heap on one shard: its *home*.
+
+mod bin;
+mod life;
+mod sizing;
+mod traffic;
+
+use core::cell::Cell;
+
+use bin::Bin;
+pub(crate) use life::Spares;
+
+use crate::class::{Class, Classes};
+use crate::heap::{Heap, ShardId};
+use crate::page::Tag;
+use crate::raw::{Addr, Links, Ptr, role};
+use crate::sync::{AtomicBool, global};
+
+/// Blocks up to this size find their bin through a table.
+pub(crate) const TABLED_MAX: usize = 1024;
+
+/// By the offset of a block's last byte over 8: the offset of its bin over 8.
+static BIN_OFFSETS: [u8; TABLED_MAX / 8] = {
+    let mut offsets = [0; TABLED_MAX / 8];
+    let mut index = 0;
+    while index < offsets.len() {
+        let offset = Class::of(index * 8).index() * (size_of::<Bin>() / 8);
+        assert!(offset <= u8::MAX as usize);
+        offsets[index] = offset as u8;
+        index += 1;
+    }
+    offsets
+};
+
+/// The lock of its home guards the cells. `tag`, `heap` and `home` do not change while it has an
+/// owner, and the owner alone writes `end` in a bin, so the owner reads those with no lock.
+#[repr(C, align(64))]
+pub(crate) struct Cache {
+    bins: [Bin; Class::COUNT],
+    tag: Cell<Tag>,
+    heap: Cell<Option<Ptr<Heap>>>,
+    home: ShardId,
+    /// Whether it has an owner, or is kept for one. It is set under the lock.
+    busy: AtomicBool,
+    frozen: Cell<bool>,
+    /// The classes whose bins have a stack.
+    stacked: Cell<Classes>,
+    /// The bytes that the bins have room for.
+    capacity: Cell<usize>,
+    links: Links<Cache>,
+}
+
+role!(
+    /// The caches of one heap, or a shard's spare ones.
+    Homed: Cache.links
+);
+
+struct Shared(Cache);
+
+// SAFETY: with no heap and no stacks, nothing of it is written but the atomic `top` of a bin, and
+// whatever that holds, a pop fails. Its tag matches no block, so nothing is pushed.
+unsafe impl Sync for Shared {}
+
+global! {
+    static NONE: Shared = Shared(Cache::new(ShardId::FIRST));
+}
+
+impl Cache {
+    const fn new(home: ShardId) -> Cache {
+        Cache {
+            bins: [const { Bin::new() }; Class::COUNT],
+            tag: Cell::new(Tag::NEVER),
+            heap: Cell::new(None),
+            home,
+            busy: AtomicBool::new(false),
+            frozen: Cell::new(false),
+            stacked: Cell::new(Classes::NONE),
+            capacity: Cell::new(0),
+            links: Links::new(),
+        }
+    }
+
+    crate::sync::const_unless_loom! {
+        /// A cache on which every fast path fails, so that they need no check for having none.
+        pub fn none() -> Ptr<Cache> {
+            Ptr::from_static(&NONE.0)
+        }
+    }
+
+    #[inline(always)]
+    pub fn tag(&self) -> Tag {
+        self.tag.get()
+    }
+
+    #[inline(always)]
+    pub fn bin(&self, class: Class) -> &Bin {
+        // SAFETY: there is a bin for every class.
+        unsafe { self.bins.get_unchecked(class.index()) }
+    }
+
+    /// The bin of blocks whose last byte is at offset `last`, which is below [`TABLED_MAX`].
+    #[inline(always)]
+    pub fn tabled_bin(&self, last: usize) -> &Bin {
+        let offset = usize::from(BIN_OFFSETS[last / 8]) * 8;
+        // SAFETY: the table holds offsets of bins.
+        unsafe { &*self.bins.as_ptr().byte_add(offset) }
+    }
+
+    /// The bytes and the number of the blocks held. The caller holds the lock of its home.
+    pub fn held(&self) -> (usize, usize) {
+        self.stacked.get().fold((0, 0), |(bytes, blocks), class| {
+            let len = self.bin(class).len();
+            (bytes + len * class.size(), blocks + len)
+        })
+    }
+}
+
+/// Blocks on their way out of a bin.
+struct Load {
+    blocks: [core::mem::MaybeUninit<Addr>; sizing::MOST_ROOM],
+}
+
+impl Load {
+    #[inline(always)]
+    fn new() -> Load {
+        Load { blocks: [core::mem::MaybeUninit::uninit(); sizing::MOST_ROOM] }
+    }
+
+    #[inline]
+    fn copy(&mut self, blocks: &[Addr]) -> &mut [Addr] {
+        let copy = self.blocks[..blocks.len()].as_mut_ptr().cast::<Addr>();
+        // SAFETY: `copy` has as many slots as `blocks`, and all are written.
+        unsafe {
+            copy.copy_from_nonoverlapping(blocks.as_ptr(), blocks.len());
+            core::slice::from_raw_parts_mut(copy, blocks.len())
+        }
+    }
+}

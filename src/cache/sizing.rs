@@ -1,0 +1,77 @@
+//! How many blocks a bin holds, and how many a refill takes.
+//!
+//! Both start small and grow with use, so that an idle thread or a small arena holds little.
+
+use super::Cache;
+use super::bin::PAD;
+use crate::class::Class;
+use crate::heap::Locked;
+use crate::raw::Addr;
+
+/// The slots of a stack at each of its sizes. With the pad, each is a power of two.
+const STACKS: [usize; 4] = [16 - PAD, 64 - PAD, 256 - PAD, 512 - PAD];
+pub(super) const MOST_ROOM: usize = STACKS[STACKS.len() - 1];
+/// A cache's bins stop growing once they have room for this many bytes.
+const MOST_CAPACITY: usize = 8 << 20;
+const FIRST_BATCH_BYTES: usize = 128;
+const BATCH_BYTES: usize = 32 << 10;
+
+fn most_room(class: Class) -> usize {
+    class.divisor().divide(128 << 10).clamp(if class.is_small() { 12 } else { 4 }, MOST_ROOM)
+}
+
+pub(super) fn first_batch(class: Class) -> usize {
+    if class.size() > 512 { 1 } else { class.divisor().divide(FIRST_BATCH_BYTES).max(2) }
+}
+
+pub(super) fn next_batch(class: Class, batch: usize) -> usize {
+    (batch + batch.div_ceil(2)).min(class.divisor().divide(BATCH_BYTES)).clamp(1, MOST_ROOM / 2)
+}
+
+pub(super) fn stack_class(slots: usize) -> Class {
+    Class::of((slots + PAD) * size_of::<Addr>() - 1)
+}
+
+impl Cache {
+    /// Gives a bin room for `wanted` blocks, or as near as its bounds and memory allow.
+    #[inline]
+    pub(super) fn make_room(&self, shard: &mut Locked, class: Class, wanted: usize) {
+        if self.bin(class).room() < wanted {
+            self.grow(shard, class, wanted);
+        }
+    }
+
+    fn grow(&self, shard: &mut Locked, class: Class, wanted: usize) {
+        let bin = self.bin(class);
+        let (old_room, old_slots) = (bin.room(), usize::from(bin.slots.get()));
+        let affordable = old_room + MOST_CAPACITY.saturating_sub(self.capacity.get()) / class.size();
+        let slots = STACKS.into_iter().find(|&slots| slots >= wanted).unwrap_or(MOST_ROOM);
+        // Room for a large block is dear, so it grows by one block at a time.
+        let room = if class.size() <= 1024 { slots } else { wanted.min(slots) };
+        let room = room.min(most_room(class)).min(affordable.max(usize::from(class.is_small()) * 2));
+        if room <= old_room {
+            return;
+        }
+        let old_stack = bin.stack();
+        let Some(stack) = old_stack.filter(|_| room <= old_slots).or_else(|| new_stack(shard, slots)) else {
+            return;
+        };
+        // SAFETY: the stack has at least `room` slots above its pad, and all of it is initialised.
+        unsafe { bin.rebase(stack + PAD * size_of::<Addr>(), room) };
+        self.capacity.set(self.capacity.get() + (room - old_room) * class.size());
+        match old_stack {
+            Some(old) if old == stack => return,
+            // SAFETY: the stack came from this shard, and its blocks have moved.
+            Some(old) => unsafe { shard.give_meta(stack_class(old_slots), old) },
+            None => self.stacked.set(self.stacked.get().with(class)),
+        }
+        bin.slots.set(slots as u16);
+    }
+}
+
+fn new_stack(shard: &mut Locked, slots: usize) -> Option<Addr> {
+    let stack = shard.take_meta(stack_class(slots))?;
+    // SAFETY: the block is new, and this long.
+    unsafe { stack.ptr::<Addr>().write_bytes(0, slots + PAD) };
+    Some(stack)
+}

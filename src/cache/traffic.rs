@@ -1,0 +1,125 @@
+//! Batches of blocks between a cache and the heaps.
+
+use super::{Cache, Load, sizing};
+use crate::class::Class;
+use crate::corruption::{Checked, ensure};
+use crate::heap::{self, Account, AllShards, Fill, Heap, Limits, Locked, Shortfall};
+use crate::page::UNIT;
+use crate::raw::{Addr, Ptr};
+
+/// What the cache's owner does.
+impl Cache {
+    /// Locks the cache's home, and gives its heap.
+    #[inline]
+    pub fn lock_home(&self) -> (Locked, Ptr<Heap>) {
+        let shard = self.home.lock();
+        if self.frozen.replace(false) {
+            self.stacked.get().for_each(|class| self.bin(class).thaw());
+        }
+        let Some(heap) = self.heap.get() else { crate::os::fatal(format_args!("a spare cache was used")) };
+        (shard, heap)
+    }
+
+    /// Takes a block after a pop has failed, and more for the pops to come.
+    pub fn refill(&self, class: Class, limits: Limits) -> Result<Addr, Shortfall> {
+        let (mut shard, heap) = self.lock_home();
+        let bin = self.bin(class);
+        if let Some(block) = bin.pop() {
+            return Ok(block);
+        }
+        if !class.is_small() {
+            return shard.take_span(heap, class.size(), UNIT, Fill::Anything, limits).map(|block| block.addr);
+        }
+        let batch = usize::from(bin.batch.get()).max(sizing::first_batch(class));
+        self.make_room(&mut shard, class, batch);
+        if bin.room() == 0 {
+            return shard.take_small(heap, class, limits).map(|block| block.addr);
+        }
+        bin.fill(batch, |slots| shard.take(heap, class, slots, limits))?;
+        bin.batch.set(sizing::next_batch(class, batch) as u16);
+        bin.pop().ok_or(Shortfall::Memory)
+    }
+
+    /// Frees a block of this cache's arena after a push has failed.
+    ///
+    /// # Safety
+    /// The block is live, of `class`, and not used again.
+    pub unsafe fn overflow(&self, class: Class, block: Addr) {
+        let (mut shard, _) = self.lock_home();
+        let bin = self.bin(class);
+        self.make_room(&mut shard, class, bin.len() + 1);
+        if bin.push(block) {
+            return;
+        }
+        let mut load = Load::new();
+        let leaving = if bin.room() == 0 {
+            load.copy(&[block])
+        } else {
+            // SAFETY: the caller is the owner.
+            let oldest = load.copy(&unsafe { bin.blocks() }[..bin.room().div_ceil(2)]);
+            bin.note_taken(oldest.len());
+            bin.thaw();
+            let pushed = bin.push(block);
+            debug_assert!(pushed);
+            oldest
+        };
+        // SAFETY: the blocks were freed, and have left the bin.
+        unsafe { heap::give_all(shard, class, leaving) };
+    }
+}
+
+/// What any thread may do that holds the tree lock, which keeps caches alive and thieves apart.
+impl Cache {
+    /// Makes pops fail until the owner next locks the cache's home, which the caller has locked.
+    pub fn freeze(&self, _home: &Locked) {
+        self.frozen.set(true);
+        self.stacked.get().for_each(|class| self.bin(class).freeze());
+    }
+
+    /// Gives the blocks of a frozen cache back to the heaps. It stops if the owner thaws it.
+    ///
+    /// # Safety
+    /// Since [`Self::freeze`], there has been a heavy fence or the cache has had no other owner
+    /// than the caller.
+    pub unsafe fn drain(&self) {
+        let mut shard = self.home.lock();
+        let mut load = Load::new();
+        for class in self.stacked.get() {
+            let bin = self.bin(class);
+            if self.frozen.get() && bin.len() > 0 {
+                // SAFETY: the bin is still frozen; the rest is the caller's promise.
+                let blocks = load.copy(unsafe { bin.blocks() });
+                bin.note_taken(blocks.len());
+                // SAFETY: the blocks were freed, and have left the bin.
+                unsafe { heap::give_all(shard, class, blocks) };
+                shard = self.home.lock();
+            }
+        }
+    }
+
+    /// Empties a cache that has no owner, and whose blocks are about to be wiped with their heap.
+    pub fn forget(&self, _home: &Locked) {
+        for bin in self.stacked.get().map(|class| self.bin(class)) {
+            bin.note_taken(bin.len());
+            bin.thaw();
+        }
+        self.frozen.set(false);
+    }
+
+    /// Checks the blocks of a cache, if it is frozen.
+    ///
+    /// # Safety
+    /// As for [`Self::drain`].
+    pub unsafe fn verify(&self, shards: &AllShards, account: Ptr<Account>) -> Checked {
+        ensure(self.tag() == account.tag(), "a cache has another arena's tag", Addr::of(self))?;
+        let mut load = Load::new();
+        self.stacked.get().filter(|_| self.frozen.get()).try_for_each(|class| {
+            // SAFETY: the bin is frozen; the rest is the caller's promise.
+            let blocks = load.copy(unsafe { self.bin(class).blocks() });
+            blocks.sort_unstable();
+            blocks.windows(2).try_for_each(|pair| ensure(pair[0] != pair[1], "a block was freed twice", pair[0]))?;
+            // SAFETY: a block is pushed only after its segment's table has been read.
+            blocks.iter().try_for_each(|&block| unsafe { shards.verify_cached(account, class, block) })
+        })
+    }
+}

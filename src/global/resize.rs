@@ -1,0 +1,101 @@
+//! `realloc`. A block stays in its arena, whichever is current.
+
+use core::alloc::Layout;
+use core::ptr::null_mut;
+
+use super::slow;
+use super::source::Source;
+use crate::cache::TABLED_MAX;
+use crate::class::{Route, last_byte};
+use crate::heap::{self, Fill, Limits, Shortfall};
+use crate::page::Segment;
+use crate::raw::{Addr, Ptr};
+use crate::thread;
+use crate::tree::{Handle, Node};
+
+/// # Safety
+/// That of `GlobalAlloc::realloc`.
+#[inline]
+pub(super) unsafe fn realloc(block: Addr, old: Layout, new_size: usize) -> *mut u8 {
+    let (old_last, new_last) = (last_byte(old), new_size.wrapping_sub(1) | (old.align() - 1));
+    if old_last < TABLED_MAX && new_last < TABLED_MAX {
+        let cache = thread::fast();
+        let (from, to) = (cache.tabled_bin(old_last), cache.tabled_bin(new_last));
+        // SAFETY: a block of this size lies in a segment.
+        if unsafe { Segment::around(block) }.tag(block) == cache.tag() {
+            if core::ptr::eq(from, to) {
+                return block.ptr();
+            }
+            if let Some(moved) = to.pop() {
+                // SAFETY: both blocks are live and this long, and the old one is not used again.
+                unsafe {
+                    moved.ptr::<u8>().copy_from_nonoverlapping(block.ptr(), old.size().min(new_size));
+                    if !from.push(block) {
+                        slow::free(block, old);
+                    }
+                }
+                return moved.ptr();
+            }
+        }
+    }
+    // SAFETY: the caller's promise.
+    unsafe { realloc_anywhere(block, old, new_size) }
+}
+
+/// # Safety
+/// That of `GlobalAlloc::realloc`.
+#[inline(never)]
+unsafe fn realloc_anywhere(block: Addr, old: Layout, new_size: usize) -> *mut u8 {
+    let Ok(new) = Layout::from_size_align(new_size, old.align()) else { return null_mut() };
+    let route = Route::of(old);
+    if route == Route::of(new) {
+        return block.ptr();
+    }
+    // SAFETY: the caller's promise. The owner is current, or the root, or kept alive by `handle`.
+    let moved = unsafe {
+        if let Some(owner) = evident_owner(block, route) {
+            relocate(block, old, new, owner, Limits::Enforced)
+        } else {
+            let handle = Handle::owner_of(block, route);
+            relocate(block, old, new, handle.node(), Limits::Enforced)
+        }
+    };
+    moved.map_or(null_mut(), Addr::ptr)
+}
+
+/// The owner of a block, if its tag shows that to be the current arena or the root.
+///
+/// # Safety
+/// `block` is live, and came by `route`.
+#[inline]
+unsafe fn evident_owner(block: Addr, route: Route) -> Option<Ptr<Node>> {
+    // SAFETY: the caller's promise.
+    let owns = |node: &Ptr<Node>| unsafe {
+        match route {
+            Route::Cached(class) => slow::is_tagged_for(node.account().tag(), block, class),
+            Route::Large(_) => Segment::around(block).tag(block) == node.account().tag(),
+            Route::Huge(_) => false,
+        }
+    };
+    [thread::with(|thread| thread.current()), Node::root()].into_iter().find(owns)
+}
+
+/// Resizes a block where it lies, or else moves it within its arena. On failure it is intact.
+///
+/// # Safety
+/// `block` is live, has layout `old`, and belongs to `owner`, which stays alive. On success only
+/// the returned address is used.
+#[inline]
+unsafe fn relocate(block: Addr, old: Layout, new: Layout, owner: Ptr<Node>, limits: Limits) -> Result<Addr, Shortfall> {
+    let routes = (Route::of(old), Route::of(new));
+    // SAFETY: the caller's promise. The new block is apart from the old one.
+    unsafe {
+        if let Some(resized) = heap::resize(block, owner.account(), routes, old.align(), limits)? {
+            return Ok(resized);
+        }
+        let moved = Source::of(owner).take(new, Fill::Anything, limits)?;
+        moved.ptr::<u8>().copy_from_nonoverlapping(block.ptr(), old.size().min(new.size()));
+        slow::free(block, old);
+        Ok(moved)
+    }
+}

@@ -1,0 +1,97 @@
+//! Allocating and freeing where the fast paths cannot.
+
+use core::alloc::Layout;
+use core::ptr::null_mut;
+
+use super::source::Source;
+use crate::cache::Cache;
+use crate::class::{Class, Route};
+use crate::heap::{self, Fill, Limits};
+use crate::page::{Segment, Tag};
+use crate::raw::{Addr, Ptr};
+use crate::thread;
+use crate::tree::Node;
+
+#[inline(never)]
+pub(super) fn alloc(layout: Layout) -> *mut u8 {
+    if let Route::Cached(class) = Route::of(layout)
+        && let Some(block) = thread::fast().bin(class).pop()
+    {
+        return block.ptr();
+    }
+    alloc_in_current(layout, Fill::Anything)
+}
+
+#[inline(never)]
+pub(super) fn alloc_zeroed(layout: Layout) -> *mut u8 {
+    alloc_in_current(layout, Fill::Zeroes)
+}
+
+#[inline(never)]
+fn alloc_in_current(layout: Layout, fill: Fill) -> *mut u8 {
+    Source::current().take(layout, fill, Limits::Enforced).map_or(null_mut(), Addr::ptr)
+}
+
+/// # Safety
+/// `block` is live, has this layout, and is not used again.
+#[inline(never)]
+pub(super) unsafe fn free(block: Addr, layout: Layout) {
+    if let Route::Cached(class) = Route::of(layout) {
+        let cache = thread::fast();
+        // SAFETY: a block of a class lies in a segment.
+        if unsafe { Segment::around(block) }.tag(block) == cache.tag() && cache.bin(class).push(block) {
+            return;
+        }
+    }
+    // SAFETY: the caller's promise.
+    unsafe { free_anywhere(block, layout) }
+}
+
+/// # Safety
+/// As for [`free`].
+#[inline(never)]
+pub(super) unsafe fn free_anywhere(block: Addr, layout: Layout) {
+    // SAFETY: the caller's promise, and the cache is one of the block's arena.
+    unsafe {
+        match Route::of(layout) {
+            Route::Cached(class) => match cache_of_owner(block, class) {
+                Some(cache) if cache.bin(class).push(block) => {}
+                Some(cache) => cache.overflow(class, block),
+                None => heap::give_one(class, block),
+            },
+            route => heap::give_uncached(block, route),
+        }
+    }
+}
+
+/// Whether the tag of a block shows it to belong to the arena with tag `arena`.
+///
+/// # Safety
+/// `block` is a live block of `class`.
+#[inline]
+pub(super) unsafe fn is_tagged_for(arena: Tag, block: Addr, class: Class) -> bool {
+    // SAFETY: the caller's promise. Only slabs are lent.
+    unsafe {
+        let tag = Segment::around(block).tag(block);
+        tag == arena || (tag == arena.as_guest() && heap::is_guests_block(block, class))
+    }
+}
+
+/// This thread's cache for the arena of a block, if that is the current one or the root.
+///
+/// # Safety
+/// `block` is a live block of `class`.
+#[inline]
+unsafe fn cache_of_owner(block: Addr, class: Class) -> Option<Ptr<Cache>> {
+    // SAFETY: the caller's promise.
+    let owns = |node: Ptr<Node>| unsafe { is_tagged_for(node.account().tag(), block, class) };
+    thread::with(|thread| {
+        if owns(thread.current()) {
+            thread.current_cache()
+        } else if owns(Node::root()) {
+            thread.root_cache()
+        } else {
+            None
+        }
+    })
+}

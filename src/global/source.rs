@@ -1,0 +1,71 @@
+//! Taking a block of any layout from an arena.
+
+use core::alloc::Layout;
+
+use crate::cache::Cache;
+use crate::class::Route;
+use crate::heap::{self, Block, Fill, Heap, Limits, Locked, Shortfall};
+use crate::page::UNIT;
+use crate::raw::{Addr, Ptr};
+use crate::thread;
+use crate::tree::Node;
+
+/// An arena that is alive, and the calling thread's cache for it, if it has one.
+#[derive(Clone, Copy)]
+pub(crate) struct Source {
+    pub node: Ptr<Node>,
+    pub cache: Option<Ptr<Cache>>,
+}
+
+impl Source {
+    #[inline]
+    pub fn current() -> Source {
+        thread::with(|thread| Source { cache: thread.current_cache(), node: thread.current() })
+    }
+
+    /// `node`, with whatever cache this thread already has for it.
+    pub fn of(node: Ptr<Node>) -> Source {
+        let cache =
+            thread::with(|thread| if node.is_root() { thread.root_cache() } else { thread.cache_in_frames(node) });
+        Source { node, cache }
+    }
+
+    #[inline]
+    pub fn take(self, layout: Layout, fill: Fill, limits: Limits) -> Result<Addr, Shortfall> {
+        let route = Route::of(layout);
+        let block = match (route, self.cache) {
+            (Route::Cached(class), Some(cache)) => match cache.bin(class).pop() {
+                Some(addr) => Block { addr, written: 0..class.size() },
+                // Only the heap knows which blocks are still zero, and whole pages are worth asking for.
+                None if fill == Fill::Zeroes && class.size() >= UNIT => {
+                    self.take_uncached(route, UNIT, fill, limits)?
+                }
+                None => Block { addr: cache.refill(class, limits)?, written: 0..class.size() },
+            },
+            _ => self.take_uncached(route, layout.align(), fill, limits)?,
+        };
+        if fill == Fill::Zeroes {
+            let len = block.written.end.min(layout.size()).saturating_sub(block.written.start);
+            // SAFETY: the block is new, and the range lies in it.
+            unsafe { (block.addr + block.written.start).ptr::<u8>().write_bytes(0, len) };
+        }
+        Ok(block.addr)
+    }
+
+    fn take_uncached(self, route: Route, align: usize, fill: Fill, limits: Limits) -> Result<Block, Shortfall> {
+        let (mut shard, heap) = self.lock_heap().ok_or(Shortfall::Memory)?;
+        match route {
+            Route::Cached(class) if class.is_small() => shard.take_small(heap, class, limits),
+            Route::Huge(len) => heap::take_huge(heap, shard, len, align, fill, limits),
+            _ => shard.take_span(heap, route.size(), align, fill, limits),
+        }
+    }
+
+    fn lock_heap(self) -> Option<(Locked, Ptr<Heap>)> {
+        if let Some(cache) = self.cache {
+            return Some(cache.lock_home());
+        }
+        let mut shard = thread::with(|thread| thread.shard()).lock();
+        shard.heap_for(self.node.account()).map(|heap| (shard, heap))
+    }
+}

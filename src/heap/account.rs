@@ -1,0 +1,219 @@
+//! Charging an arena, and its ancestors, for what its heaps hand out.
+//!
+//! A heap charges in advance and keeps the change as credit, so most batches touch no shared line.
+
+use super::{Heap, ShardId, add, sub};
+use crate::page::Tag;
+use crate::raw::{AtomicLink, Ptr};
+use crate::sync::{AtomicBool, AtomicUsize, Ordering::Relaxed};
+
+pub(crate) const DEFAULT_PAGE_SIZE: usize = 64 << 10;
+
+/// Why memory could not be had.
+#[derive(Clone, Copy, PartialEq, Eq, Debug)]
+pub(crate) enum Shortfall {
+    /// The charge would pass a ceiling. It counts cached blocks and credit, so the limit itself may
+    /// not have been reached.
+    Limit,
+    /// The OS refused.
+    Memory,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Limits {
+    Enforced,
+    Waived,
+}
+
+pub(crate) struct Gauge {
+    level: AtomicUsize,
+    peak: AtomicUsize,
+}
+
+impl Gauge {
+    const fn new() -> Gauge {
+        Gauge { level: AtomicUsize::new(0), peak: AtomicUsize::new(0) }
+    }
+
+    pub fn level(&self) -> usize {
+        self.level.load(Relaxed)
+    }
+
+    pub fn peak(&self) -> usize {
+        self.peak.load(Relaxed)
+    }
+
+    /// Raises the level, and gives the new one.
+    #[inline]
+    pub(super) fn add(&self, bytes: usize) -> usize {
+        self.level.fetch_add(bytes, Relaxed) + bytes
+    }
+
+    #[inline]
+    pub(super) fn sub(&self, bytes: usize) {
+        self.level.fetch_sub(bytes, Relaxed);
+    }
+
+    #[inline]
+    pub fn note_peak(&self, level: usize) {
+        if level > self.peak() {
+            self.peak.fetch_max(level, Relaxed);
+        }
+    }
+}
+
+/// The part of an arena that its heaps know. Levels change only under some shard's lock.
+pub(crate) struct Account {
+    /// What this arena's heaps have charged.
+    pub own: Gauge,
+    /// The same with its descendants, if `is_gauged`.
+    pub total: Gauge,
+    /// The `total` above which a charge fails.
+    pub ceiling: AtomicUsize,
+    /// Deep arenas with no limit keep no total, so that a charge need not climb a long chain.
+    /// This and `up` change only under every shard's lock.
+    pub is_gauged: AtomicBool,
+    /// The nearest ancestor that is gauged.
+    pub up: AtomicLink<Account>,
+    /// Outlives this account.
+    pub parent: Option<Ptr<Account>>,
+    pub page_size: usize,
+    /// Only grows while the arena lives, so it is read with no lock.
+    pub(super) heaps: AtomicLink<Heap>,
+}
+
+impl Account {
+    pub const fn new(parent: Option<Ptr<Account>>, page_size: usize, is_gauged: bool) -> Account {
+        Account {
+            own: Gauge::new(),
+            total: Gauge::new(),
+            ceiling: AtomicUsize::new(usize::MAX),
+            is_gauged: AtomicBool::new(is_gauged),
+            up: AtomicLink::none(),
+            parent,
+            page_size,
+            heaps: AtomicLink::none(),
+        }
+    }
+
+    #[inline]
+    pub fn is_root(&self) -> bool {
+        self.parent.is_none()
+    }
+
+    pub fn heaps(&self) -> impl Iterator<Item = Ptr<Heap>> + use<> {
+        self.heaps.chain(|heap| &heap.next)
+    }
+
+    pub(super) fn heap_on(&self, shard: ShardId) -> Option<Ptr<Heap>> {
+        self.heaps().find(|heap| heap.shard == shard)
+    }
+
+    /// The credit that a heap of this account aims to hold.
+    #[inline]
+    fn slack(&self, out_bytes: usize) -> usize {
+        (out_bytes / 4).clamp(2 << 10, if self.is_root() { 128 << 10 } else { 32 << 10 })
+    }
+}
+
+impl Ptr<Account> {
+    #[inline(always)]
+    pub fn tag(self) -> Tag {
+        Tag::of_owner(self.addr())
+    }
+
+    /// The accounts whose totals include this one, innermost first.
+    #[inline]
+    pub fn gauged(self) -> impl Iterator<Item = Ptr<Account>> {
+        let first = if self.is_gauged.load(Relaxed) { Some(self) } else { self.up.get() };
+        core::iter::successors(first, |account| account.up.get())
+    }
+
+    /// Whether a charge of `bytes` would succeed just now.
+    pub(super) fn has_room(self, bytes: usize, limits: Limits) -> bool {
+        let fits = |account: Ptr<Account>| account.total.level().saturating_add(bytes) <= account.ceiling.load(Relaxed);
+        limits == Limits::Waived || self.gauged().all(fits)
+    }
+
+    fn charge(self, bytes: usize, limits: Limits) -> bool {
+        for (index, account) in self.gauged().enumerate() {
+            if account.total.add(bytes) > account.ceiling.load(Relaxed) && limits == Limits::Enforced {
+                self.gauged().take(index + 1).for_each(|account| account.total.sub(bytes));
+                return false;
+            }
+        }
+        self.gauged().for_each(|account| account.total.note_peak(account.total.level()));
+        self.own.note_peak(self.own.add(bytes));
+        true
+    }
+
+    fn discharge(self, bytes: usize) {
+        self.own.sub(bytes);
+        self.gauged().for_each(|account| account.total.sub(bytes));
+    }
+}
+
+impl Heap {
+    /// Makes sure of `bytes` of credit.
+    #[inline]
+    pub(super) fn fund(&self, bytes: usize, limits: Limits) -> Result<(), Shortfall> {
+        if self.credit.get() >= bytes { Ok(()) } else { self.buy_credit(bytes - self.credit.get(), limits) }
+    }
+
+    fn buy_credit(&self, needed: usize, limits: Limits) -> Result<(), Shortfall> {
+        let bought = match self.account.get() {
+            None => needed,
+            Some(account) => match needed + account.slack(self.out_bytes.get()) {
+                ample if account.charge(ample, Limits::Enforced) => ample,
+                _ if account.charge(needed, limits) => needed,
+                _ => return Err(Shortfall::Limit),
+            },
+        };
+        add(&self.credit, bought);
+        Ok(())
+    }
+
+    /// Counts blocks, already funded, as handed out.
+    #[inline]
+    pub(super) fn spend(&self, bytes: usize, blocks: usize) {
+        sub(&self.credit, bytes);
+        add(&self.out_bytes, bytes);
+        add(&self.out_blocks, blocks);
+    }
+
+    /// Undoes [`Self::spend`].
+    #[inline]
+    pub(super) fn take_back(&self, bytes: usize, blocks: usize) {
+        add(&self.credit, bytes);
+        sub(&self.out_bytes, bytes);
+        sub(&self.out_blocks, blocks);
+    }
+
+    /// Counts blocks as freed.
+    #[inline]
+    pub(super) fn refund(&self, bytes: usize, blocks: usize) {
+        self.take_back(bytes, blocks);
+        self.trim_credit();
+    }
+
+    #[inline]
+    pub(super) fn trim_credit(&self) {
+        if let Some(account) = self.account.get() {
+            let slack = account.slack(self.out_bytes.get());
+            if self.credit.get() > 2 * slack {
+                account.discharge(self.credit.replace(slack) - slack);
+            }
+        }
+    }
+
+    /// Gives up all credit.
+    pub fn return_credit(&self) {
+        if let (credit @ 1.., Some(account)) = (self.credit.replace(0), self.account.get()) {
+            account.discharge(credit);
+        }
+    }
+
+    pub fn charged(&self) -> usize {
+        self.out_bytes.get() + self.credit.get()
+    }
+}

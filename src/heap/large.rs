@@ -1,0 +1,180 @@
+//! Blocks that are whole spans or whole mappings.
+//!
+//! They are charged only once the memory is there, so a request that fails leaves no peak.
+
+use core::ops::Range;
+
+use super::give::span_of;
+use super::{Account, Heap, Limits, Locked, ShardId, Shortfall, add, sub};
+use crate::class::Route;
+use crate::page::{self, Kind, Purpose, Span, Taken};
+use crate::raw::{Addr, Ptr};
+use crate::slab::bad_free;
+
+/// A block just taken.
+pub(crate) struct Block {
+    pub addr: Addr,
+    /// The offsets outside of which it is known to be zero.
+    pub written: Range<usize>,
+}
+
+/// What the program wants a new block to hold.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Fill {
+    Anything,
+    Zeroes,
+}
+
+impl Fill {
+    fn purpose(self) -> Purpose {
+        if self == Fill::Zeroes { Purpose::ZeroedBlock } else { Purpose::Block }
+    }
+}
+
+impl Heap {
+    fn check_room(&self, bytes: usize, limits: Limits) -> Result<(), Shortfall> {
+        let needed = bytes.saturating_sub(self.credit.get());
+        let fits = needed == 0 || self.account.get().is_none_or(|account| account.has_room(needed, limits));
+        if fits { Ok(()) } else { Err(Shortfall::Limit) }
+    }
+
+    fn admit(&self, span: Ptr<Span>, kind: Kind, shard: ShardId) {
+        span.kind.set(kind);
+        self.attach(span, shard);
+        if kind == Kind::Large {
+            self.ensure_tagged(span);
+        }
+        self.spend(span.len.get(), 1);
+        add(&self.reserved, span.len.get());
+    }
+
+    /// Undoes [`Self::admit`], but for the charge.
+    pub(super) fn dismiss(&self, span: Ptr<Span>) {
+        self.detach(span);
+        sub(&self.reserved, span.len.get());
+        span.kind.set(Kind::Unused);
+    }
+}
+
+impl Locked {
+    /// Takes a span of `len` bytes as one block.
+    pub fn take_span(
+        &mut self,
+        heap: Ptr<Heap>,
+        len: usize,
+        align: usize,
+        fill: Fill,
+        limits: Limits,
+    ) -> Result<Block, Shortfall> {
+        heap.check_room(len, limits)?;
+        let Taken { span, written } = page::lock().take(len, align, fill.purpose()).ok_or(Shortfall::Memory)?;
+        heap.fund(len, limits).inspect_err(|_| page::lock().free(span))?;
+        heap.admit(span, Kind::Large, self.id);
+        Ok(Block { addr: span.base.get(), written })
+    }
+
+    /// The heap of `span`, which must be a live block of this kind and length at `block`.
+    fn checked_heap(&self, span: Ptr<Span>, kind: Kind, block: Addr, len: usize) -> Ptr<Heap> {
+        if span.kind.get() != kind || span.base.get() != block || span.len.get() != len {
+            bad_free(block, len);
+        }
+        self.heap_of(span)
+    }
+
+    pub(super) fn give_span(&mut self, span: Ptr<Span>, block: Addr, len: usize) {
+        let heap = self.checked_heap(span, Kind::Large, block, len);
+        heap.dismiss(span);
+        heap.refund(len, 1);
+        page::lock().free(span);
+    }
+}
+
+/// Takes a mapping of `len` bytes as one block of `heap`. Its shard is unlocked for the system call.
+pub(crate) fn take_huge(
+    heap: Ptr<Heap>,
+    shard: Locked,
+    len: usize,
+    align: usize,
+    fill: Fill,
+    limits: Limits,
+) -> Result<Block, Shortfall> {
+    heap.check_room(len, limits)?;
+    let id = shard.id;
+    drop(shard);
+    let Taken { span, written } = page::take_huge(len, align, fill.purpose()).ok_or(Shortfall::Memory)?;
+    let shard = id.lock();
+    let admitted = heap.fund(len, limits).map(|()| heap.admit(span, Kind::Huge, id));
+    let addr = span.base.get();
+    drop(shard);
+    admitted.inspect_err(|_| page::free_huge(span))?;
+    Ok(Block { addr, written })
+}
+
+/// Frees a block that came by [`Route::Large`] or [`Route::Huge`].
+///
+/// # Safety
+/// The block came by `route`, and is not used again.
+pub(crate) unsafe fn give_uncached(block: Addr, route: Route) {
+    // SAFETY: the caller's promise.
+    let span = unsafe { span_of(block, route) };
+    let mut shard = Locked::for_span(span);
+    let Route::Huge(len) = route else {
+        return shard.give_span(span, block, route.size());
+    };
+    let heap = shard.checked_heap(span, Kind::Huge, block, len);
+    heap.dismiss(span);
+    heap.refund(len, 1);
+    drop(shard);
+    page::free_huge(span);
+}
+
+/// Turns a block that came by `old` into one that could have come by `new`, without copying, and
+/// gives its address. `None` if that cannot be done.
+///
+/// # Safety
+/// The block is live, came by `old` with alignment `align`, and belongs to `owner`, which stays
+/// alive. On success only the returned address is used.
+pub(crate) unsafe fn resize(
+    block: Addr,
+    owner: Ptr<Account>,
+    (old, new): (Route, Route),
+    align: usize,
+    limits: Limits,
+) -> Result<Option<Addr>, Shortfall> {
+    let kind = match (old, new) {
+        (Route::Huge(_), Route::Huge(_)) => Kind::Huge,
+        _ if old.is_span() && new.is_span() => Kind::Large,
+        _ => return Ok(None),
+    };
+    // SAFETY: the caller's promise.
+    let span = unsafe { span_of(block, old) };
+    let mut shard = Locked::for_span(span);
+    let (heap, id) = (shard.checked_heap(span, kind, block, old.size()), shard.id);
+    if heap.account.get() != Some(owner) {
+        // The block is still in the heap of a child that is merging into `owner`.
+        return Ok(None);
+    }
+    let extra = new.size().saturating_sub(old.size());
+    heap.check_room(extra, limits)?;
+    // The span is out of its heap meanwhile, but still charged, and a remap holds no lock.
+    heap.dismiss(span);
+    let resized = if kind == Kind::Huge {
+        add(&heap.moving_bytes, old.size());
+        add(&heap.moving_blocks, 1);
+        drop(shard);
+        let resized = page::resize_huge(span, new.size(), align);
+        shard = id.lock();
+        sub(&heap.moving_bytes, old.size());
+        sub(&heap.moving_blocks, 1);
+        resized
+    } else {
+        page::lock().resize(span, new.size())
+    };
+    // There is no way back now, and there was room a moment ago.
+    let funded = heap.fund(span.len.get().saturating_sub(old.size()), Limits::Waived);
+    debug_assert!(funded.is_ok());
+    heap.take_back(old.size(), 1);
+    heap.admit(span, kind, shard.id);
+    heap.trim_credit();
+    Ok(resized.map(|()| span.base.get()))
+}

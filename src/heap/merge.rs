@@ -1,0 +1,110 @@
+//! The two ends of a heap: its blocks pass to the parent arena, or are all freed at once.
+
+use super::{Account, Heap, Locked, add};
+use crate::page::{self, Kind, Listed};
+use crate::raw::{List, Ptr};
+
+/// A heap of up to this many spans has each of them visited when it merges.
+const ALWAYS_VISITED: usize = 64;
+
+impl Locked {
+    /// Passes a dead arena's heap, which has no caches, to its parent. `heap` is not used again.
+    ///
+    /// Spans are visited only if that is cheap, or the last time, or at least doubles the heap that
+    /// they are in. Otherwise they lose their tags, and get new ones when they are next touched.
+    pub fn merge(&mut self, heap: Ptr<Heap>, parent: Ptr<Account>) {
+        heap.return_credit();
+        if let Some(child) = heap.account.replace(Some(parent)) {
+            child.own.sub(heap.out_bytes.get());
+        }
+        parent.own.note_peak(parent.own.add(heap.out_bytes.get()));
+        heap.victim.set(None);
+        heap.tagged.iter().for_each(|span| heap.untag(span));
+
+        let target = self.find_heap(parent);
+        let bound = target.map_or(0, |target| target.span_count.get()).max(ALWAYS_VISITED);
+        if parent.is_root() || heap.span_count.get() <= bound {
+            self.bequeath(heap, parent);
+        }
+        match target {
+            Some(target) => self.unite(heap, target),
+            None => self.enrol(heap, parent),
+        }
+    }
+
+    fn bequeath(&mut self, heap: Ptr<Heap>, parent: Ptr<Account>) {
+        for guest in heap.untagged.iter().filter(|span| span.is_guest.get()) {
+            if guest.partner.get().is_some_and(|host| self.heap_of(host).account.get() == Some(parent)) {
+                self.fold(guest);
+            }
+        }
+        for span in heap.untagged.iter().filter(|span| span.kind.get() != Kind::Huge) {
+            heap.set_inherited(span, span.is_slab());
+            heap.ensure_tagged(span);
+        }
+    }
+
+    fn unite(&mut self, heap: Ptr<Heap>, target: Ptr<Heap>) {
+        let smaller = if heap.span_count.get() > target.span_count.get() {
+            target.deed.swap(&heap.deed);
+            target.deed.get().inspect(|deed| deed.heap.set(target));
+            target
+        } else {
+            heap
+        };
+        smaller.spans().for_each(|span| span.deed.set(target.deed.get()));
+        target.tagged.append(&heap.tagged);
+        target.untagged.append(&heap.untagged);
+        target.partial.iter().zip(&heap.partial).for_each(|(to, from)| to.append(from));
+        add(&target.span_count, heap.span_count.get());
+        add(&target.inherited_count, heap.inherited_count.get());
+        add(&target.out_bytes, heap.out_bytes.get());
+        add(&target.out_blocks, heap.out_blocks.get());
+        add(&target.reserved, heap.reserved.get());
+        // SAFETY: no span has the heap's deed now, and its arena is dead.
+        unsafe { self.discard(heap) };
+    }
+
+    /// Frees every block of a heap whose caches are empty, and whose descendants have been wiped.
+    /// The shard is unlocked while mappings are freed.
+    ///
+    /// # Safety
+    /// None of the blocks is used again.
+    pub unsafe fn wipe(mut self, heap: Ptr<Heap>) -> Locked {
+        let mappings = List::<Listed>::new();
+        while let Some(span) = heap.tagged.first().or_else(|| heap.untagged.first()) {
+            match (span.kind.get(), span.partner.get()) {
+                (_, Some(partner)) => self.end_loan(if span.is_guest.get() { span } else { partner }),
+                (Kind::Large, _) => {
+                    heap.dismiss(span);
+                    page::lock().free(span);
+                }
+                (Kind::Huge, _) => {
+                    heap.dismiss(span);
+                    mappings.push_back(span);
+                }
+                _ => self.close_slab(heap, span),
+            }
+        }
+        heap.take_back(heap.out_bytes.get(), heap.out_blocks.get());
+        heap.return_credit();
+        if mappings.is_empty() {
+            return self;
+        }
+        drop(self);
+        while let Some(span) = mappings.pop_front() {
+            page::free_huge(span);
+        }
+        heap.shard.lock()
+    }
+
+    /// # Safety
+    /// The heap is on this shard, has no spans and no caches, and is not used again.
+    pub unsafe fn discard(&mut self, heap: Ptr<Heap>) {
+        // SAFETY: a heap and its deed are made on its shard; the rest is the caller's promise.
+        unsafe {
+            heap.deed.get().into_iter().for_each(|deed| self.unmake(deed));
+            self.unmake(heap);
+        }
+    }
+}

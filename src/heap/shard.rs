@@ -1,0 +1,182 @@
+//! The locks that heaps live under.
+//!
+//! Each thread is assigned a shard, so threads seldom meet at a lock or share a slab.
+
+use core::cell::Cell;
+use core::ops::{Deref, DerefMut};
+use core::sync::atomic::AtomicUsize;
+
+use super::stash::Stash;
+use super::{Account, Deed, Heap};
+use crate::cache::Spares;
+use crate::os;
+use crate::page::Span;
+use crate::raw::{Addr, Ptr};
+use crate::sync::{Guard, Lock, MOST_SHARDS, Ordering, global};
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) struct ShardId(pub(super) u8);
+
+pub(crate) struct Shard {
+    /// The heap for the allocator's own records. Its `shard` field means nothing.
+    pub(super) meta: Heap,
+    /// The root arena's heap, which would otherwise be sought in a long chain.
+    root: Option<Ptr<Heap>>,
+    pub(super) stash: Stash,
+    pub spares: Spares,
+}
+
+#[repr(align(128))]
+struct Slot {
+    shard: Lock<Shard>,
+    /// The number of threads assigned. It only spreads the load.
+    threads: AtomicUsize,
+}
+
+global! {
+    static SHARDS: [Slot; MOST_SHARDS] = [const {
+        let meta = Heap::new(None, ShardId(0));
+        let shard = Shard { meta, root: None, stash: Stash::new(), spares: Spares::new() };
+        Slot { shard: Lock::new(shard), threads: AtomicUsize::new(0) }
+    }; MOST_SHARDS];
+}
+
+impl ShardId {
+    pub const FIRST: ShardId = ShardId(0);
+
+    /// The shards in use: four for each core.
+    pub fn all() -> impl Iterator<Item = ShardId> {
+        static COUNT: AtomicUsize = AtomicUsize::new(0);
+        if COUNT.load(Ordering::Relaxed) == 0 {
+            let count = os::cores().saturating_mul(4).clamp(1, MOST_SHARDS);
+            let _ = COUNT.compare_exchange(0, count, Ordering::Relaxed, Ordering::Relaxed);
+        }
+        (0..COUNT.load(Ordering::Relaxed) as u8).map(ShardId)
+    }
+
+    /// Assigns the calling thread the shard with the fewest threads.
+    pub fn join() -> ShardId {
+        loop {
+            let load = |id: ShardId| (id.slot().threads.load(Ordering::Relaxed), id.0);
+            let (threads, id) = ShardId::all().map(load).min().unwrap_or_default();
+            let count = &ShardId(id).slot().threads;
+            if count.compare_exchange(threads, threads + 1, Ordering::Relaxed, Ordering::Relaxed).is_ok() {
+                return ShardId(id);
+            }
+        }
+    }
+
+    pub fn leave(self) {
+        self.slot().threads.fetch_sub(1, Ordering::Relaxed);
+    }
+
+    #[inline]
+    fn slot(self) -> &'static Slot {
+        &SHARDS[usize::from(self.0) % MOST_SHARDS]
+    }
+
+    #[inline]
+    pub fn lock(self) -> Locked {
+        Locked { guard: self.slot().shard.lock(), id: self }
+    }
+
+    pub(super) fn try_lock(self) -> Option<Locked> {
+        Some(Locked { guard: self.slot().shard.try_lock()?, id: self })
+    }
+
+    /// The shard that `span` was on a moment ago.
+    #[inline]
+    pub(super) fn of(span: Ptr<Span>) -> ShardId {
+        ShardId(span.shard.load(Ordering::Acquire))
+    }
+}
+
+/// A locked shard.
+pub(crate) struct Locked {
+    guard: Guard<'static, Shard>,
+    pub id: ShardId,
+}
+
+impl Deref for Locked {
+    type Target = Shard;
+
+    #[inline(always)]
+    fn deref(&self) -> &Shard {
+        &self.guard
+    }
+}
+
+impl DerefMut for Locked {
+    #[inline(always)]
+    fn deref_mut(&mut self) -> &mut Shard {
+        &mut self.guard
+    }
+}
+
+impl Locked {
+    /// Locks the shard that `span` is on.
+    #[inline]
+    pub(super) fn for_span(span: Ptr<Span>) -> Locked {
+        loop {
+            let shard = ShardId::of(span).lock();
+            if ShardId::of(span) == shard.id {
+                return shard;
+            }
+        }
+    }
+
+    #[inline]
+    pub(super) fn meta_heap(&self) -> Ptr<Heap> {
+        // SAFETY: shards are static.
+        unsafe { Ptr::at(Addr::of(&self.meta)) }
+    }
+
+    /// The heap of a span that is in use on this shard.
+    #[inline]
+    pub(super) fn heap_of(&self, span: Ptr<Span>) -> Ptr<Heap> {
+        span.deed.get().map_or_else(|| self.meta_heap(), |deed| deed.heap.get())
+    }
+
+    #[inline]
+    pub(super) fn find_heap(&self, account: Ptr<Account>) -> Option<Ptr<Heap>> {
+        if account.is_root() { self.root } else { account.heap_on(self.id) }
+    }
+
+    /// The heap on this shard of `account`, which is alive.
+    pub fn heap_for(&mut self, account: Ptr<Account>) -> Option<Ptr<Heap>> {
+        if let Some(heap) = self.find_heap(account) {
+            return Some(heap);
+        }
+        let heap = self.make(Heap::new(Some(account), self.id))?;
+        let Some(deed) = self.make(Deed { heap: Cell::new(heap) }) else {
+            // SAFETY: the heap was made here and never shared.
+            unsafe { self.unmake(heap) };
+            return None;
+        };
+        heap.deed.set(Some(deed));
+        self.enrol(heap, account);
+        Some(heap)
+    }
+
+    /// Makes `heap` the one that `account` has on this shard.
+    pub(super) fn enrol(&mut self, heap: Ptr<Heap>, account: Ptr<Account>) {
+        account.heaps.push(heap, &heap.next);
+        if account.is_root() {
+            self.root = Some(heap);
+        }
+    }
+}
+
+/// Every shard, locked. No heap changes while this exists.
+pub(crate) struct AllShards([Option<Locked>; MOST_SHARDS]);
+
+impl AllShards {
+    pub fn lock() -> AllShards {
+        let mut ids = ShardId::all();
+        AllShards(core::array::from_fn(|_| ids.next().map(ShardId::lock)))
+    }
+
+    pub fn iter(&self) -> impl Iterator<Item = &Locked> {
+        self.0.iter().flatten()
+    }
+}

@@ -1,0 +1,55 @@
+//! A shard's empty slabs, kept so that most slabs come and go without the page lock.
+
+use crate::page::{self, Listed, Span, UNIT};
+use crate::raw::{List, Ptr};
+
+const MOST_UNITS: usize = 16;
+const MOST_BYTES: usize = 512 << 10;
+
+pub(super) struct Stash {
+    by_units: [List<Listed>; MOST_UNITS],
+    bytes: usize,
+}
+
+impl Stash {
+    pub const fn new() -> Stash {
+        Stash { by_units: [const { List::new() }; MOST_UNITS], bytes: 0 }
+    }
+
+    #[inline]
+    pub fn take(&mut self, len: usize) -> Option<Ptr<Span>> {
+        let span = self.by_units.get(len / UNIT - 1)?.pop_front()?;
+        self.bytes -= len;
+        Some(span)
+    }
+
+    /// Takes a former slab that no heap owns. When full, it passes half of each length on, so
+    /// that lengths which are no longer asked for do not keep the others out.
+    pub fn put(&mut self, span: Ptr<Span>) {
+        let Some(list) = self.by_units.get(span.len.get() / UNIT - 1) else {
+            return page::lock().free(span);
+        };
+        list.push_front(span);
+        self.bytes += span.len.get();
+        if self.bytes > MOST_BYTES {
+            self.shrink_to(MOST_BYTES / 2);
+        }
+    }
+
+    /// Gives the oldest spans of each length to the page layer until `bytes` are left.
+    pub fn shrink_to(&mut self, bytes: usize) {
+        if self.bytes <= bytes {
+            return;
+        }
+        let mut pages = page::lock();
+        while self.bytes > bytes {
+            for list in &self.by_units {
+                if let Some(span) = list.last() {
+                    list.remove(span);
+                    self.bytes -= span.len.get();
+                    pages.free(span);
+                }
+            }
+        }
+    }
+}

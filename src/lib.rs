@@ -1,0 +1,38 @@
+#![doc = include_str!("../README.md")]
+
+// Each layer calls only those listed before it.
+mod bits;
+mod corruption;
+mod os;
+mod raw;
+mod sync;
+
+mod class;
+mod page;
+mod slab;
+
+mod heap;
+
+mod cache;
+
+mod tree;
+
+mod thread;
+
+mod arena;
+mod global;
+
+pub use arena::{Arena, Entered};
+pub use corruption::Corruption;
+pub use global::Grove;
+pub use tree::Stats;
+
+/// Checks every invariant of the heap: segments, slabs, caches, counts and the tree of arenas.
+///
+/// It takes time in proportion to the heap, and other threads wait at their next slow path.
+///
+/// # Errors
+/// The first fault found, such as a block that has been freed twice.
+pub fn verify() -> Result<(), Corruption> {
+    tree::verify()
+}

@@ -1,0 +1,25 @@
+//! Everything that the allocator asks of the operating system. Nothing here allocates from Grove.
+
+mod message;
+#[cfg(unix)]
+mod unix;
+
+pub(crate) use message::{fatal, warn};
+#[cfg(unix)]
+pub(crate) use unix::*;
+
+/// Asks the processor for the cache line at `addr`, to be written soon. Any address will do.
+#[inline(always)]
+pub(crate) fn prefetch_for_write(addr: crate::raw::Addr) {
+    #[cfg(target_arch = "x86_64")]
+    // SAFETY: a prefetch neither faults nor changes memory.
+    unsafe {
+        core::arch::asm!("prefetchw [{}]", in(reg) addr.get(), options(nomem, nostack, preserves_flags));
+    }
+    #[cfg(target_arch = "aarch64")]
+    // SAFETY: a prefetch neither faults nor changes memory.
+    unsafe {
+        core::arch::asm!("prfm pstl1keep, [{}]", in(reg) addr.get(), options(nomem, nostack, preserves_flags));
+    }
+    let _ = addr;
+}

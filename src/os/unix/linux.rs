@@ -1,0 +1,84 @@
+//! What only Linux offers.
+
+use core::sync::atomic::{AtomicU8, Ordering::Relaxed};
+
+use super::memory::{map, page_size, unmap};
+use crate::raw::Addr;
+
+/// Gives the memory behind a range back. On true it reads as zero; on false, as it did before
+/// or as zero, page by page.
+///
+/// # Safety
+/// The range is page-aligned, mapped, and holds nothing of value.
+pub(crate) unsafe fn purge(addr: Addr, len: usize) -> bool {
+    // SAFETY: the caller's promise.
+    let done = unsafe { libc::madvise(addr.ptr(), len, libc::MADV_DONTNEED) } == 0;
+    done && purging_zeroes()
+}
+
+/// Some emulators report success for `MADV_DONTNEED` and ignore it, so try it once.
+fn purging_zeroes() -> bool {
+    const UNKNOWN: u8 = 2;
+    static VERDICT: AtomicU8 = AtomicU8::new(UNKNOWN);
+    if VERDICT.load(Relaxed) == UNKNOWN
+        && let Some(page) = map(page_size(), 1, None)
+    {
+        // SAFETY: the page is ours alone.
+        unsafe {
+            page.ptr::<u8>().write_volatile(1);
+            if libc::madvise(page.ptr(), page_size(), libc::MADV_DONTNEED) == 0 {
+                VERDICT.store(u8::from(page.ptr::<u8>().read_volatile() == 0), Relaxed);
+            }
+            unmap(page, page_size());
+        }
+    }
+    VERDICT.load(Relaxed) == 1
+}
+
+/// Grows a mapping with its contents, where it is or, if `may_move`, anywhere.
+///
+/// # Safety
+/// The range is page-aligned and came from `map`. After a move it is not used again.
+pub(crate) unsafe fn remap(addr: Addr, len: usize, new_len: usize, may_move: bool) -> Option<Addr> {
+    let flags = if may_move { libc::MREMAP_MAYMOVE } else { 0 };
+    // SAFETY: the caller's promise.
+    let moved = unsafe { libc::mremap(addr.ptr(), len, new_len, flags) };
+    (moved != libc::MAP_FAILED).then(|| Addr::of(moved))
+}
+
+/// Asks for transparent huge pages in a range, or for none.
+pub(crate) fn advise_huge_pages(addr: Addr, len: usize, wanted: bool) {
+    let advice = if wanted { libc::MADV_HUGEPAGE } else { libc::MADV_NOHUGEPAGE };
+    // SAFETY: this advice changes no contents.
+    unsafe { libc::madvise(addr.ptr(), len, advice) };
+}
+
+/// Whether more than half of the first pages of a range are in memory.
+pub(crate) fn is_mostly_resident(addr: Addr, len: usize) -> bool {
+    let mut pages = [0u8; 2048];
+    let count = (len / page_size()).min(pages.len());
+    // SAFETY: `pages` has a byte for each page asked about; an unmapped range is an error.
+    let known = unsafe { libc::mincore(addr.ptr(), count * page_size(), pages.as_mut_ptr()) } == 0;
+    known && pages.iter().filter(|&&page| page & 1 != 0).count() > count / 2
+}
+
+/// The number of processors that this thread may run on.
+pub(crate) fn cores() -> usize {
+    // SAFETY: an all-zero set is valid, and the kernel writes no more than its size.
+    unsafe {
+        let mut set: libc::cpu_set_t = core::mem::zeroed();
+        if libc::sched_getaffinity(0, size_of_val(&set), &mut set) != 0 {
+            return libc::CPU_SETSIZE as usize;
+        }
+        libc::CPU_COUNT(&set) as usize
+    }
+}
+
+/// Makes every running thread of the process pass a full memory fence.
+pub(crate) fn fence_all_threads() -> bool {
+    const PRIVATE_EXPEDITED: libc::c_int = 1 << 3;
+    const REGISTER_PRIVATE_EXPEDITED: libc::c_int = 1 << 4;
+    // SAFETY: `membarrier` touches no memory.
+    let call = |command: libc::c_int| unsafe { libc::syscall(libc::SYS_membarrier, command, 0, 0) } == 0;
+    call(PRIVATE_EXPEDITED) || (call(REGISTER_PRIVATE_EXPEDITED) && call(PRIVATE_EXPEDITED))
+}

@@ -1,0 +1,109 @@
+//! Storage for span descriptors.
+//!
+//! It is never unmapped, so a stale table entry leads to a descriptor and not to a fault. That is
+//! what lets a double free end in a message.
+
+use core::cell::Cell;
+
+use super::span::{Listed, Span};
+use crate::os;
+use crate::raw::{Addr, Links, List, Ptr, role};
+
+const CHUNK: usize = 64 << 10;
+const SLOTS: usize = CHUNK / size_of::<Span>();
+const LARGEST_MAPPING: usize = 16 << 20;
+
+/// The header of an aligned chunk, in its first slot.
+pub(crate) struct Chunk {
+    links: Links<Chunk>,
+    recycled: List<Listed>,
+    /// Slots from this one on hold nothing.
+    unused: Cell<usize>,
+    live: Cell<usize>,
+}
+
+role!(Chunks: Chunk.links);
+
+pub(super) struct Descriptors {
+    /// Chunks with a free slot. Empty ones go last, so that they stay empty.
+    open: List<Chunks>,
+    available: usize,
+    /// Mapped memory that has not been cut into chunks.
+    next: Addr,
+    end: Addr,
+    mapped: usize,
+}
+
+impl Descriptors {
+    pub const fn new() -> Self {
+        Descriptors { open: List::new(), available: 0, next: Addr::NULL, end: Addr::NULL, mapped: 0 }
+    }
+
+    /// Makes sure that the next three calls of [`Self::make`] succeed.
+    #[inline]
+    pub fn reserve(&mut self) -> Option<()> {
+        if self.available < 3 { self.add_chunk() } else { Some(()) }
+    }
+
+    #[cold]
+    fn add_chunk(&mut self) -> Option<()> {
+        if self.next == self.end {
+            let step = (self.mapped / 2).next_multiple_of(CHUNK).clamp(2 * CHUNK, LARGEST_MAPPING);
+            let map = |len| Some((os::map(len, CHUNK, None)?, len));
+            let (start, len) = map(step).or_else(|| map(CHUNK))?;
+            (self.next, self.end) = (start, start + len);
+            self.mapped += len;
+        }
+        let chunk = Chunk { links: Links::new(), recycled: List::new(), unused: Cell::new(1), live: Cell::new(0) };
+        // SAFETY: `next` starts a chunk of fresh memory that is never unmapped.
+        self.open.push_back(unsafe { Ptr::write(self.next, chunk) });
+        self.next = self.next + CHUNK;
+        self.available += SLOTS - 1;
+        Some(())
+    }
+
+    pub fn make(&mut self, base: Addr, len: usize) -> Ptr<Span> {
+        let Some(chunk) = self.open.first() else {
+            os::fatal(format_args!("a span descriptor was taken without being reserved"));
+        };
+        let slot = match chunk.recycled.pop_front() {
+            Some(span) => span.addr(),
+            None => chunk.addr() + chunk.unused.replace(chunk.unused.get() + 1) * size_of::<Span>(),
+        };
+        chunk.live.set(chunk.live.get() + 1);
+        if chunk.live.get() == SLOTS - 1 {
+            self.open.remove(chunk);
+        }
+        self.available -= 1;
+        // SAFETY: the slot is free, aligned, and never unmapped.
+        unsafe { Ptr::write(slot, Span::new(base, len)) }
+    }
+
+    /// Takes back a descriptor from [`Self::make`] that is in no list.
+    pub fn recycle(&mut self, span: Ptr<Span>) {
+        // SAFETY: descriptors lie in aligned chunks, which start with their header.
+        let chunk: Ptr<Chunk> = unsafe { Ptr::at(span.addr().align_down(CHUNK)) };
+        chunk.recycled.push_front(span);
+        chunk.live.set(chunk.live.get() - 1);
+        self.available += 1;
+        if !chunk.links.is_linked() {
+            self.open.push_front(chunk);
+        } else if chunk.live.get() == 0 {
+            self.open.remove(chunk);
+            self.open.push_back(chunk);
+        }
+    }
+
+    /// Gives back the memory of empty chunks, but for the page with the header.
+    pub fn purge(&mut self) {
+        let kept = os::page_size();
+        for chunk in self.open.iter() {
+            if chunk.live.get() == 0 && chunk.unused.get() * size_of::<Span>() > kept {
+                while chunk.recycled.pop_front().is_some() {}
+                chunk.unused.set(1);
+                // SAFETY: no descriptor of the chunk is in use, and the header is left out.
+                unsafe { os::purge(chunk.addr() + kept, CHUNK - kept) };
+            }
+        }
+    }
+}

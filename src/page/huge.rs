@@ -1,0 +1,209 @@
+//! Blocks with a mapping of their own.
+//!
+//! A freed mapping stays idle for a while, because faulting it in again would cost far more than
+//! anything else that the allocator does. System calls are made without the page lock.
+
+use super::span::{Age, Indexed, Listed};
+use super::{HUGE_STEP, Pages, Purpose, Span, Taken, lock};
+use crate::os;
+use crate::raw::{Addr, List, Ptr};
+
+const BUCKETS: usize = 509;
+/// The most idle mappings, and the most vacant ones that a search looks at.
+const SEARCHED: usize = 16;
+/// With more mappings than this, unmapping some could leave enough holes to fill the kernel's
+/// table, so their memory is purged and their addresses are kept.
+const CROWDED: usize = 2048;
+
+pub(super) struct Mappings {
+    /// Live blocks by address.
+    pub live: [List<Indexed>; BUCKETS],
+    /// Freed mappings that are still in memory, newest first.
+    pub idle: List<Listed>,
+    pub idle_bytes: usize,
+    /// Freed mappings that were purged and not unmapped. `waiting` is 1 where the purge failed.
+    pub vacant: List<Listed>,
+}
+
+impl Mappings {
+    pub const fn new() -> Self {
+        Mappings { live: [const { List::new() }; BUCKETS], idle: List::new(), idle_bytes: 0, vacant: List::new() }
+    }
+
+    fn bucket(&self, base: Addr) -> &List<Indexed> {
+        &self.live[base.get() / HUGE_STEP % BUCKETS]
+    }
+
+    pub fn remove_idle(&mut self, span: Ptr<Span>) {
+        self.idle.remove(span);
+        self.idle_bytes -= span.len.get();
+    }
+}
+
+impl Pages {
+    pub(super) fn is_crowded(&self) -> bool {
+        self.growth.mappings > CROWDED
+    }
+
+    fn enrol_huge(&mut self, span: Ptr<Span>) {
+        self.huge.bucket(span.base.get()).push_front(span);
+        self.in_use += span.len.get();
+    }
+
+    fn strike_huge(&mut self, span: Ptr<Span>) {
+        self.huge.bucket(span.base.get()).remove(span);
+        self.in_use -= span.len.get();
+    }
+
+    /// Takes the first `len` bytes of an idle mapping.
+    fn cut_idle(&mut self, idle: Ptr<Span>, len: usize) {
+        if idle.len.get() == len {
+            self.huge.remove_idle(idle);
+            self.descriptors.recycle(idle);
+            self.growth.mappings -= 1;
+        } else {
+            idle.base.set(idle.base.get() + len);
+            idle.len.set(idle.len.get() - len);
+            self.huge.idle_bytes -= len;
+        }
+    }
+
+    fn reuse_huge(&mut self, len: usize, align: usize, purpose: Purpose) -> Option<Taken> {
+        self.descriptors.reserve()?;
+        let aligned = |span: &Ptr<Span>| span.base.get().is_aligned(align);
+        let fits = |span: &Ptr<Span>| span.len.get() == len || (os::MAPPINGS_SPLIT && span.len.get() > len);
+        // Clearing a huge block would touch all of it, where a fresh mapping touches nothing.
+        let idle = self.huge.idle.iter().filter(|_| purpose != Purpose::ZeroedBlock);
+        if let Some(idle) = idle.filter(aligned).filter(fits).min_by_key(|span| span.len.get()) {
+            let span = self.descriptors.make(idle.base.get(), len);
+            self.growth.mappings += 1;
+            self.cut_idle(idle, len);
+            self.enrol_huge(span);
+            return Some(Taken { span, written: 0..len });
+        }
+        let span = self.huge.vacant.iter().take(SEARCHED).filter(aligned).find(|span| span.len.get() == len)?;
+        self.huge.vacant.remove(span);
+        self.enrol_huge(span);
+        Some(Taken { span, written: 0..len * span.waiting.replace(0) as usize })
+    }
+
+    /// Makes a mapping idle, and gives the one that has to go to make room.
+    fn make_idle(&mut self, span: Ptr<Span>) -> Option<Ptr<Span>> {
+        let mut others = 0;
+        let idle = List::<Listed>::new();
+        idle.append(&self.huge.idle);
+        self.huge.idle_bytes += span.len.get();
+        while let Some(other) = idle.pop_front() {
+            if os::MAPPINGS_SPLIT && (other.end() == span.base.get() || span.end() == other.base.get()) {
+                span.base.set(span.base.get().min(other.base.get()));
+                span.len.set(span.len.get() + other.len.get());
+                self.descriptors.recycle(other);
+                self.growth.mappings -= 1;
+            } else {
+                self.huge.idle.push_back(other);
+                others += 1;
+            }
+        }
+        span.age.set(Age::Young);
+        self.huge.idle.push_front(span);
+        let oldest = self.huge.idle.last().filter(|_| others >= SEARCHED)?;
+        self.huge.remove_idle(oldest);
+        Some(oldest)
+    }
+}
+
+/// Takes `len` bytes, a multiple of [`HUGE_STEP`], at a multiple of `align`.
+pub(crate) fn take_huge(len: usize, align: usize, purpose: Purpose) -> Option<Taken> {
+    if let Some(taken) = lock().reuse_huge(len, align, purpose) {
+        return Some(taken);
+    }
+    let base = os::map(len, align, None)?;
+    let mut pages = lock();
+    if pages.descriptors.reserve().is_none() {
+        // SAFETY: nothing knows of the mapping.
+        unsafe { os::unmap(base, len) };
+        return None;
+    }
+    let span = pages.descriptors.make(base, len);
+    pages.growth.add(base, len, purpose);
+    pages.enrol_huge(span);
+    Some(Taken { span, written: 0..0 })
+}
+
+/// The live huge block that starts at `base`.
+pub(crate) fn find_huge(base: Addr) -> Option<Ptr<Span>> {
+    lock().huge.bucket(base).iter().find(|span| span.base.get() == base)
+}
+
+/// Takes back a span from [`take_huge`] that is in no list of a heap.
+pub(crate) fn free_huge(span: Ptr<Span>) {
+    let mut pages = lock();
+    pages.strike_huge(span);
+    let evicted = pages.make_idle(span);
+    drop(pages);
+    evicted.into_iter().for_each(discard);
+}
+
+/// Gives a freed mapping, which is in no list, back to the OS.
+pub(super) fn discard(span: Ptr<Span>) {
+    let (base, len) = (span.base.get(), span.len.get());
+    let crowded = lock().is_crowded();
+    // SAFETY: the mapping is free, and no list leads to it.
+    if !crowded && unsafe { os::unmap(base, len) } {
+        let mut pages = lock();
+        pages.growth.remove(len);
+        pages.descriptors.recycle(span);
+    } else {
+        // SAFETY: as above.
+        span.waiting.set(u32::from(!unsafe { os::purge(base, len) }));
+        lock().huge.vacant.push_front(span);
+    }
+}
+
+/// Gives a live huge block the length `len` without copying. It may move, to a multiple of `align`.
+pub(crate) fn resize_huge(span: Ptr<Span>, len: usize, align: usize) -> Option<()> {
+    let (base, old_len) = (span.base.get(), span.len.get());
+    if !os::MAPPINGS_SPLIT {
+        return None;
+    }
+    let mut pages = lock();
+    if len < old_len {
+        pages.descriptors.reserve()?;
+        let tail = pages.descriptors.make(base + len, old_len - len);
+        pages.growth.mappings += 1;
+        pages.in_use -= old_len - len;
+        span.len.set(len);
+        let evicted = pages.make_idle(tail);
+        drop(pages);
+        evicted.into_iter().for_each(discard);
+        return Some(());
+    }
+    // Out of the index meanwhile: once the block has moved, its old address may be mapped again.
+    pages.strike_huge(span);
+    if let Some(next) = { pages.huge.idle.iter().find(|idle| idle.base.get() == span.end()) } {
+        let gained = next.len.get().min(len - old_len);
+        pages.cut_idle(next, gained);
+        span.len.set(old_len + gained);
+    }
+    let held = span.len.get();
+    if held < len {
+        drop(pages);
+        // SAFETY: the range is this block's, and its holder takes the new address from the span.
+        let moved = unsafe { os::remap(base, held, len, align <= os::page_size()) };
+        pages = lock();
+        if let Some(moved) = moved {
+            pages.growth.mapped += len - held;
+            span.base.set(moved);
+            span.len.set(len);
+        }
+    }
+    pages.enrol_huge(span);
+    drop(pages);
+    if span.len.get() == len {
+        return Some(());
+    }
+    if held > old_len {
+        resize_huge(span, old_len, align);
+    }
+    None
+}

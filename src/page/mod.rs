@@ -1,0 +1,81 @@
+//! Memory from the OS, handed out as spans: whole numbers of 4 KiB units.
+//!
+//! One lock guards all of it. The layers above come here once per slab or large block at most.
+
+mod descriptors;
+mod free_lists;
+mod growth;
+mod huge;
+mod segment;
+mod span;
+mod spans;
+mod verify;
+
+use core::ops::Range;
+
+use descriptors::Descriptors;
+use free_lists::FreeLists;
+use growth::Growth;
+pub(crate) use huge::{find_huge, free_huge, resize_huge, take_huge};
+use segment::Segments;
+pub(crate) use segment::{Segment, Tag};
+pub(crate) use span::{Age, Indexed, Kind, Listed, Owned, Queued, SLAB_GRAINS, Span};
+
+use crate::raw::{List, Ptr};
+use crate::sync::{Guard, Lock, global};
+
+/// The grain of spans, whatever the OS's page size is.
+pub(crate) const UNIT: usize = 4 << 10;
+/// The alignment of a segment, and its greatest length.
+const SEGMENT: usize = if usize::BITS >= 64 { 64 << 20 } else { 8 << 20 };
+/// Blocks above this size get a mapping of their own.
+pub(crate) const SPAN_MAX: usize = SEGMENT / 4;
+/// Mappings are multiples of the largest page size in use anywhere.
+pub(crate) const HUGE_STEP: usize = 64 << 10;
+
+/// What a span is wanted for, which tells how densely it is likely to be touched.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Purpose {
+    Slab,
+    Block,
+    ZeroedBlock,
+}
+
+/// A span just taken.
+pub(crate) struct Taken {
+    pub span: Ptr<Span>,
+    /// The offsets outside of which it is known to be zero.
+    pub written: Range<usize>,
+}
+
+pub(crate) struct Pages {
+    /// Free spans with units that wait to be purged. They cost no page faults, so they go first.
+    warm: FreeLists,
+    cold: FreeLists,
+    segments: List<Segments>,
+    descriptors: Descriptors,
+    huge: huge::Mappings,
+    growth: Growth,
+    /// Bytes of free spans that wait to be purged.
+    waiting: usize,
+    /// Bytes of spans and huge blocks that are in use.
+    in_use: usize,
+}
+
+global! {
+    static PAGES: Lock<Pages> = Lock::new(Pages {
+        warm: FreeLists::new(),
+        cold: FreeLists::new(),
+        segments: List::new(),
+        descriptors: Descriptors::new(),
+        huge: huge::Mappings::new(),
+        growth: Growth::new(),
+        waiting: 0,
+        in_use: 0,
+    });
+}
+
+#[inline]
+pub(crate) fn lock() -> Guard<'static, Pages> {
+    PAGES.lock()
+}

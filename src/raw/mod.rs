@@ -1,0 +1,9 @@
+//! Addresses, pointers to the allocator's own records, and lists threaded through those records.
+
+mod addr;
+mod list;
+mod ptr;
+
+pub(crate) use addr::Addr;
+pub(crate) use list::{Links, List, Role, role};
+pub(crate) use ptr::{AtomicLink, Ptr};

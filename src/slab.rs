@@ -1,0 +1,222 @@
+//! A span cut into grains, with a bitmap of the free ones.
+//!
+//! In a slab of one class a grain is a block. In a mixed slab a block is a run of 8-byte grains.
+//! The bitmap lies outside the blocks, so a free never touches a block, a write after a free cannot
+//! mislead the allocator, and a double free finds its bit already set.
+
+use core::ops::Range;
+
+use crate::bits;
+use crate::class::Class;
+use crate::os;
+use crate::page::{Kind, SLAB_GRAINS, Span, UNIT};
+use crate::raw::Addr;
+
+/// The longest slab: one unit for each bit of [`Span::purged`].
+pub(crate) const SLAB_MAX: usize = 64 * UNIT;
+pub(crate) const MIXED_LEN: usize = UNIT;
+const MIXED_GRAIN: usize = 8;
+
+/// The length of a slab of `class` that is about `wish` bytes long and wastes less than a unit.
+pub(crate) fn length(class: Class, wish: usize) -> usize {
+    let blocks = class.divisor().divide(wish.min(SLAB_MAX)).clamp(1, SLAB_GRAINS);
+    (blocks * class.size()).next_multiple_of(UNIT)
+}
+
+#[cold]
+pub(crate) fn bad_free(block: Addr, size: usize) -> ! {
+    os::fatal(format_args!("double free, or free of a block that was not allocated: {size} bytes at {block:?}"))
+}
+
+impl Span {
+    /// Makes this a slab with every grain free. It is zero from offset `written` on.
+    pub fn format(&self, kind: Kind, written: usize) {
+        self.kind.set(kind);
+        let (grains, untouched) = match kind {
+            Kind::Slab(class) => {
+                (class.divisor().divide(self.len.get()).min(SLAB_GRAINS), class.divisor().divide(written) + 1)
+            }
+            _ => (MIXED_LEN / MIXED_GRAIN, SLAB_GRAINS),
+        };
+        self.grains.set(grains as u16);
+        self.free_grains.set(grains as u16);
+        self.untouched.set(if written == 0 { 0 } else { untouched as u16 });
+        self.purged.set(0);
+        (0..grains / 64).for_each(|index| self.set_word(index, u64::MAX));
+        if grains % 64 != 0 {
+            self.set_word(grains / 64, (1 << (grains % 64)) - 1);
+        }
+    }
+
+    #[inline]
+    pub fn is_slab(&self) -> bool {
+        matches!(self.kind.get(), Kind::Slab(_) | Kind::Mixed)
+    }
+
+    /// The bytes in a grain.
+    #[inline]
+    pub fn grain(&self) -> usize {
+        if let Kind::Slab(class) = self.kind.get() { class.size() } else { MIXED_GRAIN }
+    }
+
+    /// The number of words of the bitmap that mean something.
+    #[inline]
+    pub fn words(&self) -> usize {
+        usize::from(self.grains.get()).div_ceil(64)
+    }
+
+    #[inline]
+    pub fn free_bytes(&self) -> usize {
+        usize::from(self.free_grains.get()) * self.grain()
+    }
+
+    #[inline]
+    pub fn used_grains(&self) -> usize {
+        usize::from(self.grains.get() - self.free_grains.get())
+    }
+
+    /// Whether enough of it is free to be worth passing to another heap.
+    #[inline]
+    pub fn is_roomy(&self) -> bool {
+        self.free_grains.get() >= self.grains.get().div_ceil(8)
+    }
+
+    #[inline]
+    pub fn is_grain_free(&self, grain: usize) -> bool {
+        self.word(grain / 64) >> (grain % 64) & 1 != 0
+    }
+
+    pub fn free_runs(&self) -> impl Iterator<Item = Range<usize>> {
+        bits::runs(0..usize::from(self.grains.get()), |index| self.word(index))
+    }
+
+    pub fn copy_bitmap(&self, from: &Span) {
+        (0..from.words()).for_each(|index| self.set_word(index, from.word(index)));
+        self.grains.set(from.grains.get());
+        self.free_grains.set(from.free_grains.get());
+        self.untouched.set(from.untouched.get());
+    }
+
+    /// The first grain of a live block of `class`. It reads nothing that changes meanwhile.
+    #[inline]
+    pub fn first_grain(&self, block: Addr, class: Class) -> usize {
+        let offset = block - self.base.get();
+        if self.kind.get() == Kind::Mixed { offset / MIXED_GRAIN } else { class.divisor().divide(offset) }
+    }
+
+    /// The grains of a block of `class` at `block`, if this slab can hold one there.
+    #[inline]
+    pub fn grains_of(&self, block: Addr, class: Class) -> Option<Range<usize>> {
+        let offset = block - self.base.get();
+        let (first, count, grain) = match self.kind.get() {
+            _ if offset >= self.len.get() => return None,
+            Kind::Slab(own) if own == class => (class.divisor().divide(offset), 1, class.size()),
+            Kind::Mixed => (offset / MIXED_GRAIN, class.size() / MIXED_GRAIN, MIXED_GRAIN),
+            _ => return None,
+        };
+        (first * grain == offset && first + count <= usize::from(self.grains.get())).then(|| first..first + count)
+    }
+
+    /// Takes blocks of `class` and gives their number. They fill `out` from its end, lowest address
+    /// first, so that a stack pops them in address order.
+    #[inline]
+    pub fn take(&self, class: Class, out: &mut [Addr]) -> usize {
+        if self.kind.get() == Kind::Mixed { self.take_runs(class, out) } else { self.take_grains(class, out) }
+    }
+
+    fn take_grains(&self, class: Class, out: &mut [Addr]) -> usize {
+        let (size, wanted) = (class.size(), out.len().min(usize::from(self.free_grains.get())));
+        let skipped = out.len() - wanted;
+        let out = &mut out[skipped..];
+        let mut left = wanted;
+        for index in 0..self.words() {
+            if left == 0 {
+                break;
+            }
+            let (mut word, first) = (self.word(index), self.base.get() + index * 64 * size);
+            if word == u64::MAX && left >= 64 {
+                left -= 64;
+                (0..64).zip(out[left..left + 64].iter_mut().rev()).for_each(|(at, slot)| *slot = first + at * size);
+                word = 0;
+            }
+            while word != 0 && left > 0 {
+                left -= 1;
+                out[left] = first + word.trailing_zeros() as usize * size;
+                word &= word - 1;
+            }
+            self.set_word(index, word);
+        }
+        if let Some(&last) = out.first() {
+            let end = class.divisor().divide(last - self.base.get()) as u16 + 1;
+            self.untouched.set(self.untouched.get().max(end));
+        }
+        self.free_grains.set(self.free_grains.get() - wanted as u16);
+        wanted
+    }
+
+    /// The places in the free run `run` where blocks of `class` can start.
+    #[inline]
+    fn starts_in(run: &Range<usize>, class: Class) -> Range<usize> {
+        let align = class.align() / MIXED_GRAIN;
+        (run.start + align - 1) & !(align - 1)..(run.end + 1).saturating_sub(class.size() / MIXED_GRAIN)
+    }
+
+    /// Whether [`Self::take`] would give a block.
+    pub fn fits(&self, class: Class) -> bool {
+        self.free_bytes() >= class.size()
+            && (self.kind.get() != Kind::Mixed || self.free_runs().any(|run| !Self::starts_in(&run, class).is_empty()))
+    }
+
+    fn take_runs(&self, class: Class, out: &mut [Addr]) -> usize {
+        let (step, mut left) = (class.size() / MIXED_GRAIN, out.len());
+        for run in self.free_runs() {
+            let starts = Self::starts_in(&run, class);
+            let mut at = starts.start;
+            while at < starts.end && left > 0 {
+                left -= 1;
+                out[left] = self.base.get() + at * MIXED_GRAIN;
+                at += step;
+            }
+            bits::masks(starts.start..at).for_each(|(index, mask)| self.set_word(index, self.word(index) & !mask));
+            if left == 0 {
+                break;
+            }
+        }
+        self.free_grains.set(self.free_grains.get() - ((out.len() - left) * step) as u16);
+        out.len() - left
+    }
+
+    /// Frees `grains`. False, with the bitmap in no state to go on, if one was free already.
+    #[inline]
+    #[must_use]
+    pub fn give(&self, grains: Range<usize>) -> bool {
+        self.free_grains.set(self.free_grains.get() + grains.len() as u16);
+        bits::masks(grains).all(|(index, mask)| {
+            let word = self.word(index);
+            self.set_word(index, word | mask);
+            word & mask == 0
+        })
+    }
+
+    /// Frees the leading `blocks` that lie in this slab of `class`, and gives their number.
+    #[inline]
+    pub fn give_leading(&self, class: Class, blocks: &[Addr]) -> usize {
+        let (base, divisor) = (self.base.get(), class.divisor());
+        let len = usize::from(self.grains.get()) * class.size();
+        let mut count = 0;
+        for &block in blocks {
+            if block - base >= len {
+                break;
+            }
+            let grain = divisor.divide(block - base);
+            let (word, bit) = (self.word(grain / 64), 1 << (grain % 64));
+            if word & bit != 0 {
+                bad_free(block, class.size());
+            }
+            self.set_word(grain / 64, word | bit);
+            count += 1;
+        }
+        self.free_grains.set(self.free_grains.get() + count as u16);
+        count
+    }
+}

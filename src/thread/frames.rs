@@ -1,0 +1,136 @@
+//! The stack of arenas that a thread has entered.
+//!
+//! The stack owns the seats, and a guard only names a frame. So a guard that is forgotten, or
+//! dropped out of order, cannot leave the thread with a cache that it no longer owns.
+
+use core::alloc::Layout;
+use core::cell::Cell;
+
+use crate::heap::{ShardId, meta};
+use crate::raw::Addr;
+use crate::tree::Seat;
+
+const FIRST_CAPACITY: usize = 8;
+
+struct Frame {
+    seat: Seat,
+    serial: u64,
+}
+
+/// Names a frame, and no later one at the same depth.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Mark {
+    index: usize,
+    serial: u64,
+}
+
+/// The first `depth` of the `capacity` frames at `base` are initialised.
+pub(super) struct Frames {
+    base: Cell<Addr>,
+    depth: Cell<usize>,
+    capacity: Cell<usize>,
+    serial: Cell<u64>,
+}
+
+fn layout(capacity: usize) -> Layout {
+    Layout::array::<Frame>(capacity).unwrap_or_else(|_| std::alloc::handle_alloc_error(Layout::new::<Frame>()))
+}
+
+impl Frames {
+    pub const fn new() -> Frames {
+        Frames { base: Cell::new(Addr::NULL), depth: Cell::new(0), capacity: Cell::new(0), serial: Cell::new(0) }
+    }
+
+    #[inline]
+    pub fn is_empty(&self) -> bool {
+        self.depth.get() == 0
+    }
+
+    #[inline]
+    pub fn is_full(&self) -> bool {
+        self.depth.get() == self.capacity.get()
+    }
+
+    #[inline]
+    fn slot(&self, index: usize) -> *mut Frame {
+        self.base.get().ptr::<Frame>().wrapping_add(index)
+    }
+
+    /// Calls `f`, which does not change the stack, with each of the top `count` seats.
+    #[inline]
+    pub fn find_map<R>(&self, count: usize, mut f: impl FnMut(&Seat) -> Option<R>) -> Option<R> {
+        // SAFETY: frames below the depth are initialised.
+        (0..self.depth.get()).rev().take(count).find_map(|index| f(unsafe { &(*self.slot(index)).seat }))
+    }
+
+    /// Calls `f`, which does not change the stack, with the top seat.
+    #[inline]
+    pub fn with_top<R>(&self, f: impl FnOnce(&Seat) -> R) -> Option<R> {
+        let index = self.depth.get().checked_sub(1)?;
+        // SAFETY: frames below the depth are initialised.
+        Some(f(unsafe { &(*self.slot(index)).seat }))
+    }
+
+    #[cold]
+    pub fn grow(&self, shard: ShardId) {
+        let capacity = FIRST_CAPACITY.max(2 * self.capacity.get());
+        let base =
+            meta::alloc(shard, layout(capacity)).unwrap_or_else(|| std::alloc::handle_alloc_error(layout(capacity)));
+        if !self.is_empty() {
+            // SAFETY: the new block is larger, and apart from the old one.
+            unsafe { base.ptr::<Frame>().copy_from_nonoverlapping(self.slot(0), self.depth.get()) };
+        }
+        self.move_to(base, capacity);
+    }
+
+    #[cold]
+    pub fn free_if_empty(&self) {
+        if self.is_empty() {
+            self.move_to(Addr::NULL, 0);
+        }
+    }
+
+    fn move_to(&self, base: Addr, capacity: usize) {
+        if let (old, old_capacity @ 1..) = (self.base.replace(base), self.capacity.replace(capacity)) {
+            // SAFETY: `grow` took this block, and its frames have moved or there were none.
+            unsafe { meta::free(old, layout(old_capacity)) };
+        }
+    }
+
+    /// The stack is not full.
+    #[inline]
+    pub fn push(&self, seat: Seat) -> Mark {
+        debug_assert!(!self.is_full());
+        let mark = Mark { index: self.depth.get(), serial: self.serial.get() };
+        // SAFETY: there is room for a frame at the depth.
+        unsafe { self.slot(mark.index).write(Frame { seat, serial: mark.serial }) };
+        self.depth.set(mark.index + 1);
+        self.serial.set(mark.serial + 1);
+        mark
+    }
+
+    /// The depth before `mark` was pushed, if its frame is still there.
+    #[inline]
+    pub fn depth_before(&self, mark: Mark) -> Option<usize> {
+        // SAFETY: frames below the depth are initialised.
+        (mark.index < self.depth.get() && unsafe { (*self.slot(mark.index)).serial } == mark.serial)
+            .then_some(mark.index)
+    }
+
+    #[inline]
+    pub fn pop_above(&self, depth: usize) -> Option<Seat> {
+        let index = self.depth.get().checked_sub(1).filter(|&index| index >= depth)?;
+        self.depth.set(index);
+        // SAFETY: the frame was initialised, and is now above the depth.
+        Some(unsafe { self.slot(index).read() }.seat)
+    }
+
+    /// Swaps `seat` with the top one, or gives it back if there is none.
+    pub fn replace_top(&self, seat: Seat) -> Seat {
+        match self.depth.get().checked_sub(1) {
+            // SAFETY: frames below the depth are initialised, and no borrow of one outlasts a call.
+            Some(index) => core::mem::replace(unsafe { &mut (*self.slot(index)).seat }, seat),
+            None => seat,
+        }
+    }
+}

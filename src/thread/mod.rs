@@ -1,0 +1,176 @@
+//! What each thread keeps: its current arena, its caches and its shard.
+//!
+//! None of it needs setting up or has a destructor, so a thread may allocate at any time. After its
+//! exit hook has run it simply has no root cache, and goes to the heaps for each block.
+
+mod frames;
+
+use core::cell::Cell;
+
+use frames::Frames;
+pub(crate) use frames::Mark;
+
+use crate::cache::Cache;
+use crate::heap::ShardId;
+use crate::os;
+use crate::raw::Ptr;
+use crate::sync::local;
+use crate::tree::{self, Node, Seat};
+
+/// How many outer frames are searched for a cache of the same arena.
+const SHARING_DEPTH: usize = 8;
+
+pub(crate) struct Thread {
+    /// The cache of the current arena, or [`Cache::none`].
+    fast: Cell<Ptr<Cache>>,
+    root_cache: Cell<Option<Ptr<Cache>>>,
+    frames: Frames,
+    shard: Cell<Option<ShardId>>,
+    exited: Cell<bool>,
+}
+
+local! {
+    static THREAD: Thread = Thread {
+        fast: Cell::new(Cache::none()),
+        root_cache: Cell::new(None),
+        frames: Frames::new(),
+        shard: Cell::new(None),
+        exited: Cell::new(false),
+    };
+}
+
+#[inline(always)]
+pub(crate) fn with<R>(f: impl FnOnce(&Thread) -> R) -> R {
+    let thread = THREAD.with(core::ptr::from_ref);
+    // SAFETY: it has no destructor, so it lasts as long as this thread.
+    f(unsafe { &*thread })
+}
+
+/// The cache for the fast paths.
+#[inline(always)]
+pub(crate) fn fast() -> Ptr<Cache> {
+    with(|thread| thread.fast.get())
+}
+
+impl Thread {
+    #[inline]
+    pub fn shard(&self) -> ShardId {
+        self.shard.get().unwrap_or_else(|| self.start())
+    }
+
+    #[cold]
+    fn start(&self) -> ShardId {
+        let shard = ShardId::join();
+        self.shard.set(Some(shard));
+        os::at_thread_exit(|| with(Thread::finish));
+        shard
+    }
+
+    /// Leaves every arena and gives up all that the thread has.
+    pub fn finish(&self) {
+        if self.exited.replace(true) {
+            return;
+        }
+        self.leave_to(0);
+        if let Some(cache) = self.root_cache.take() {
+            self.refresh();
+            // SAFETY: nothing of this thread leads to the cache any more.
+            unsafe { tree::retire_cache(cache) };
+        }
+        self.shard.get().into_iter().for_each(ShardId::leave);
+    }
+
+    /// The current arena. It lives until this thread next leaves one.
+    #[inline]
+    pub fn current(&self) -> Ptr<Node> {
+        self.frames.with_top(Seat::node).unwrap_or_else(Node::root)
+    }
+
+    /// The thread's cache for the root, unless it has exited or memory is short.
+    #[inline]
+    pub fn root_cache(&self) -> Option<Ptr<Cache>> {
+        self.root_cache.get().or_else(|| self.open_root_cache())
+    }
+
+    #[cold]
+    fn open_root_cache(&self) -> Option<Ptr<Cache>> {
+        if !self.exited.get() {
+            self.root_cache.set(self.shard().lock().open_cache(Node::root().account()));
+            self.refresh();
+        }
+        self.root_cache.get()
+    }
+
+    /// The thread's cache for the current arena, unless it can have none.
+    #[inline]
+    pub fn current_cache(&self) -> Option<Ptr<Cache>> {
+        match self.frames.with_top(|seat| (seat.cache(), seat.node().is_root())) {
+            Some((Some(cache), _)) => Some(cache),
+            Some((None, false)) => self.furnish_current(),
+            _ => self.root_cache(),
+        }
+    }
+
+    #[cold]
+    fn furnish_current(&self) -> Option<Ptr<Cache>> {
+        let shard = self.shard();
+        // SAFETY: the seats of outer frames are dropped after that of the top one.
+        let cache = self.frames.with_top(|seat| unsafe { seat.furnish(shard, || self.cache_in_frames(seat.node())) });
+        self.refresh();
+        cache.flatten()
+    }
+
+    /// The cache that this thread has for `node` in one of its innermost frames.
+    #[inline]
+    pub fn cache_in_frames(&self, node: Ptr<Node>) -> Option<Ptr<Cache>> {
+        self.frames.find_map(SHARING_DEPTH, |seat| seat.cache().filter(|_| seat.node() == node))
+    }
+
+    /// Points the fast paths at the current arena.
+    #[inline]
+    fn refresh(&self) {
+        let own = self.frames.with_top(|seat| (!seat.node().is_root()).then(|| seat.cache())).flatten();
+        self.fast.set(own.unwrap_or(self.root_cache.get()).unwrap_or(Cache::none()));
+    }
+
+    /// Makes `node`, which the caller keeps alive, current until the mark is left.
+    #[inline]
+    pub fn enter(&self, node: Ptr<Node>) -> Mark {
+        if self.frames.is_full() {
+            self.frames.grow(self.shard());
+        }
+        let mark = self.frames.push(Seat::take(node));
+        self.refresh();
+        mark
+    }
+
+    /// Leaves the arena entered at `mark`, and all entered since. Does nothing the second time.
+    #[inline]
+    pub fn leave(&self, mark: Mark) {
+        if let Some(depth) = self.frames.depth_before(mark) {
+            self.leave_to(depth);
+        }
+    }
+
+    #[inline]
+    fn leave_to(&self, depth: usize) {
+        while let Some(seat) = self.frames.pop_above(depth) {
+            self.refresh();
+            drop(seat);
+        }
+        if self.exited.get() {
+            self.frames.free_if_empty();
+        }
+    }
+
+    /// Makes `node`, which the caller keeps alive, current in place of the current arena.
+    pub fn replace_current(&self, node: Ptr<Node>) {
+        if self.frames.is_empty() {
+            self.enter(node);
+        } else if node != self.current() {
+            let old = self.frames.replace_top(Seat::take(node));
+            self.refresh();
+            drop(old);
+        }
+    }
+}

@@ -1,0 +1,46 @@
+//! The tree of arenas: who keeps an arena alive, who is inside it, and what happens when it dies.
+//!
+//! The tree lock guards the links between nodes. It is also held through every merge, and by
+//! whoever reaches into a cache that is not theirs.
+
+mod caches;
+mod death;
+mod figures;
+mod handle;
+mod node;
+mod seat;
+mod verify;
+
+pub(crate) use caches::retire_cache;
+pub use figures::Stats;
+pub(crate) use handle::Handle;
+pub(crate) use node::{Node, Settings};
+pub(crate) use seat::Seat;
+pub(crate) use verify::verify;
+
+use crate::raw::Ptr;
+use crate::sync::{Guard, Lock, global};
+
+global! {
+    static TREE: Lock<()> = Lock::new(());
+}
+
+/// The tree lock, held.
+pub(crate) struct Tree {
+    _guard: Guard<'static, ()>,
+}
+
+impl Tree {
+    #[inline]
+    pub fn lock() -> Tree {
+        Tree { _guard: TREE.lock() }
+    }
+
+    /// `top` and its descendants, parents first.
+    pub fn subtree(&self, top: Ptr<Node>) -> impl Iterator<Item = Ptr<Node>> {
+        core::iter::successors(Some(top), move |&node| {
+            let mut ancestry = node.lineage().take_while(|&at| at != top);
+            node.children.first().or_else(|| ancestry.find_map(|at| at.parent()?.children.after(at)))
+        })
+    }
+}

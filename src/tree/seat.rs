@@ -1,0 +1,95 @@
+//! A thread's stay inside an arena.
+
+use core::cell::Cell;
+
+use super::node::state;
+use super::{Node, Tree, death};
+use crate::cache::Cache;
+use crate::heap::ShardId;
+use crate::raw::Ptr;
+use crate::sync::Ordering;
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Kind {
+    /// In the root, where the thread's own cache serves.
+    Root,
+    /// The first one inside, with the node's primary cache.
+    Primary,
+    /// Any other, with a cache that it claims when it first needs one.
+    Extra,
+    /// An extra that uses the cache of an outer seat of the same thread.
+    Sharing,
+}
+
+/// Keeps a node alive and bars its release. Dropping one may merge arenas, so no lock may be held.
+pub(crate) struct Seat {
+    node: Ptr<Node>,
+    cache: Cell<Option<Ptr<Cache>>>,
+    kind: Cell<Kind>,
+}
+
+impl Seat {
+    /// Enters a node that something else keeps alive. It waits for a release to finish.
+    #[inline]
+    pub fn take(node: Ptr<Node>) -> Seat {
+        let (kind, cache) = if node.is_root() {
+            (Kind::Root, None)
+        } else if node.state.fetch_or(state::PRIMARY, Ordering::Acquire) & state::PRIMARY == 0 {
+            (Kind::Primary, node.primary.get())
+        } else {
+            if node.acquire(state::EXTRA) & state::CLOSED != 0 {
+                drop(Tree::lock());
+            }
+            (Kind::Extra, None)
+        };
+        Seat { node, cache: Cell::new(cache), kind: Cell::new(kind) }
+    }
+
+    #[inline]
+    pub fn node(&self) -> Ptr<Node> {
+        self.node
+    }
+
+    /// The seat's cache, if it has got one. A seat in the root never has.
+    #[inline]
+    pub fn cache(&self) -> Option<Ptr<Cache>> {
+        self.cache.get()
+    }
+
+    /// Gets the seat a cache, unless memory is short.
+    ///
+    /// # Safety
+    /// `outer` gives only caches of this arena that belong to seats of this thread which outlast
+    /// this one.
+    pub unsafe fn furnish(&self, shard: ShardId, outer: impl FnOnce() -> Option<Ptr<Cache>>) -> Option<Ptr<Cache>> {
+        let account = self.node.account();
+        self.cache.set(match self.kind.get() {
+            _ if self.cache().is_some() => self.cache(),
+            Kind::Primary => shard.lock().open_cache(account).inspect(|&cache| self.node.primary.set(Some(cache))),
+            Kind::Extra => {
+                outer().inspect(|_| self.kind.set(Kind::Sharing)).or_else(|| shard.lock().claim_cache(account))
+            }
+            Kind::Root | Kind::Sharing => None,
+        });
+        self.cache()
+    }
+}
+
+impl Drop for Seat {
+    #[inline]
+    fn drop(&mut self) {
+        let part = match self.kind.get() {
+            Kind::Root => return,
+            Kind::Primary => state::PRIMARY,
+            Kind::Sharing => state::EXTRA,
+            Kind::Extra => {
+                self.cache().inspect(|cache| cache.make_idle());
+                state::EXTRA
+            }
+        };
+        if self.node.relinquish(part) {
+            // SAFETY: this was the last thing that kept the node alive.
+            unsafe { death::bury(self.node) };
+        }
+    }
+}

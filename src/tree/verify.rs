@@ -1,0 +1,51 @@
+//! Checking the whole heap.
+
+use core::sync::atomic::Ordering::Relaxed;
+
+use super::{Handle, Node, Tree};
+use crate::corruption::{Checked, Corruption, ensure};
+use crate::heap::AllShards;
+use crate::page;
+use crate::raw::Ptr;
+use crate::sync::heavy_fence;
+
+/// Checks everything, with every other thread held at its next slow path.
+pub(crate) fn verify() -> Checked {
+    let tree = Tree::lock();
+    let shards = AllShards::lock();
+    for heap in tree.subtree(Node::root()).flat_map(|node| node.account.heaps()) {
+        let home = shards.iter().filter(|shard| shard.id == heap.shard);
+        home.for_each(|shard| heap.caches.iter().for_each(|cache| cache.freeze(shard)));
+    }
+    let fenced = heavy_fence();
+    let fault = tree.subtree(Node::root()).find_map(|node| {
+        let fault = verify_node(&shards, node, fenced).err()?;
+        Some((fault, Handle::revive(node)))
+    });
+    let rest = shards.verify_meta().and_then(|()| page::lock().verify());
+    drop((shards, tree));
+    match fault {
+        Some((fault, arena)) => Err(Corruption { arena: arena.map(|arena| arena.get().name().to_owned()), ..fault }),
+        None => rest,
+    }
+}
+
+fn verify_node(shards: &AllShards, node: Ptr<Node>, fenced: bool) -> Checked {
+    let account = node.account();
+    shards.verify_account(account)?;
+    for heap in account.heaps().filter(|_| fenced) {
+        // SAFETY: there has been a heavy fence since the caches were frozen.
+        heap.caches.iter().try_for_each(|cache| unsafe { cache.verify(shards, account) })?;
+    }
+    let up = node.parent().and_then(|parent| parent.account().gauged().next());
+    ensure(account.up.get() == up, "an arena's charges go to the wrong ancestor", node.addr())?;
+    let adopted = node.children.iter().all(|child| child.parent() == Some(node) && child.depth == node.depth + 1);
+    ensure(adopted, "an arena is listed under the wrong parent", node.addr())?;
+    let is_gauged = |node: Ptr<Node>| node.account.is_gauged.load(Relaxed);
+    if is_gauged(node) && node.children.iter().all(is_gauged) {
+        let below: usize = node.children.iter().map(|child| child.account.total.level()).sum();
+        let adds_up = account.total.level() == account.own.level() + below;
+        ensure(adds_up, "an arena's total is not that of its subtree", node.addr())?;
+    }
+    Ok(())
+}
