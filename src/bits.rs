@@ -1,7 +1,8 @@
 //! Ranges of bits in arrays of words.
 
-use core::cell::Cell;
 use core::ops::Range;
+
+use crate::sync::Cell;
 
 /// The words that `range` touches, each with the mask of its bits in the range.
 #[inline]

@@ -11,11 +11,9 @@
 //! shown in `top` or will fail. Everything below `top` is then the thief's. The owner *thaws* the
 //! bin the next time that it holds the lock of the cache's shard, which guards all but `top`.
 
-use core::cell::Cell;
-
 use crate::os;
 use crate::raw::Addr;
-use crate::sync::{AtomicUsize, Ordering, light_fence};
+use crate::sync::{AtomicUsize, Cell, Ordering, light_fence};
 
 const SLOT: usize = size_of::<Addr>();
 /// A pop prefetches the block this many pops ahead, so a stack has as many slots below its base.

@@ -7,8 +7,6 @@ mod life;
 mod sizing;
 mod traffic;
 
-use core::cell::Cell;
-
 use bin::Bin;
 pub(crate) use life::Spares;
 
@@ -16,7 +14,7 @@ use crate::class::{Class, Classes};
 use crate::heap::{Heap, ShardId};
 use crate::page::Tag;
 use crate::raw::{Addr, Links, Ptr, role};
-use crate::sync::{AtomicBool, global};
+use crate::sync::{AtomicBool, Cell, global};
 
 /// Blocks up to this size find their bin through a table.
 pub(crate) const TABLED_MAX: usize = 1024;

@@ -15,8 +15,6 @@ mod stash;
 mod take;
 mod verify;
 
-use core::cell::Cell;
-
 pub(crate) use account::{Account, DEFAULT_PAGE_SIZE, Limits, Shortfall};
 pub(crate) use give::{give_all, give_one, with_owner};
 pub(crate) use large::{Block, Fill, give_uncached, resize, take_huge};
@@ -27,7 +25,7 @@ use crate::cache::Homed;
 use crate::class::Class;
 use crate::page::{Kind, Listed, Owned, Span, Tag, UNIT};
 use crate::raw::{AtomicLink, List, Ptr};
-use crate::sync::Ordering;
+use crate::sync::{Cell, Ordering};
 
 /// What a span points at to find its heap. When two heaps unite, the one with more spans keeps
 /// its deed, so a long chain of merges does not visit every span at every step.

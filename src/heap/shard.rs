@@ -2,7 +2,6 @@
 //!
 //! Each thread is assigned a shard, so threads seldom meet at a lock or share a slab.
 
-use core::cell::Cell;
 use core::ops::{Deref, DerefMut};
 use core::sync::atomic::AtomicUsize;
 
@@ -12,7 +11,7 @@ use crate::cache::Spares;
 use crate::os;
 use crate::page::Span;
 use crate::raw::{Addr, Ptr};
-use crate::sync::{Guard, Lock, MOST_SHARDS, Ordering, global};
+use crate::sync::{Cell, Guard, Lock, MOST_SHARDS, Ordering, global};
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) struct ShardId(pub(super) u8);

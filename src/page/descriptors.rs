@@ -3,11 +3,10 @@
 //! It is never unmapped, so a stale table entry leads to a descriptor and not to a fault. That is
 //! what lets a double free end in a message.
 
-use core::cell::Cell;
-
 use super::span::{Listed, Span};
 use crate::os;
 use crate::raw::{Addr, Links, List, Ptr, role};
+use crate::sync::Cell;
 
 const CHUNK: usize = 64 << 10;
 const SLOTS: usize = CHUNK / size_of::<Span>();

@@ -4,14 +4,13 @@
 //! | Segment | tag per unit | span per unit | three bitmaps | units for spans ... |
 //! ```
 
-use core::cell::Cell;
 use core::ops::Range;
-use core::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
 use super::span::Span;
 use super::{SEGMENT, UNIT};
 use crate::bits::Bits;
 use crate::raw::{Addr, Links, Ptr, role};
+use crate::sync::{AtomicUsize, Cell, Ordering::Relaxed};
 
 /// What a free compares with its cache's tag, to learn in one load whether it may keep the block.
 ///

@@ -1,12 +1,9 @@
 //! The descriptor of a run of units.
 
-use core::cell::Cell;
-use core::sync::atomic::{AtomicU64, Ordering::Relaxed};
-
 use crate::class::Class;
 use crate::heap::Deed;
 use crate::raw::{Addr, Links, Ptr, role};
-use crate::sync::AtomicU8;
+use crate::sync::{AtomicU8, AtomicU64, Cell, Ordering::Relaxed};
 
 /// The most grains that a slab has.
 pub(crate) const SLAB_GRAINS: usize = 1024;

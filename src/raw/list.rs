@@ -1,6 +1,5 @@
-use core::cell::Cell;
-
 use super::Ptr;
+use crate::sync::Cell;
 
 /// A record's place in one list. Both ends are set exactly while it is in a list.
 pub(crate) struct Links<T> {
