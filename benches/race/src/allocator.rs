@@ -12,13 +12,7 @@ pub enum Allocator {
 
 impl Allocator {
     /// In the order of the columns.
-    pub const ALL: [Self; 5] = [
-        Self::Glibc,
-        Self::Mimalloc,
-        Self::Jemalloc,
-        Self::Snmalloc,
-        Self::Grove,
-    ];
+    pub const ALL: [Self; 5] = [Self::Glibc, Self::Mimalloc, Self::Jemalloc, Self::Snmalloc, Self::Grove];
 
     pub fn name(self) -> &'static str {
         match self {

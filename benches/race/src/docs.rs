@@ -9,9 +9,7 @@ const PAGE: &str = "docs/benchmarks.md";
 /// Checks that the page exists and has the markers of every named section.
 pub fn check(names: &[String]) -> Result<()> {
     let page = read()?;
-    names
-        .iter()
-        .try_for_each(|name| replace(&page, name, "").map(drop))
+    names.iter().try_for_each(|name| replace(&page, name, "").map(drop))
 }
 
 /// Gives each named section the body at the same index.
@@ -26,9 +24,7 @@ pub fn write(names: &[String], bodies: &[String]) -> Result<()> {
 }
 
 fn path() -> PathBuf {
-    Path::new(env!("CARGO_MANIFEST_DIR"))
-        .join("../..")
-        .join(PAGE)
+    Path::new(env!("CARGO_MANIFEST_DIR")).join("../..").join(PAGE)
 }
 
 fn read() -> Result<String> {
@@ -36,17 +32,11 @@ fn read() -> Result<String> {
 }
 
 fn replace(page: &str, name: &str, body: &str) -> Result<String> {
-    let (open, close) = (
-        format!("<!-- race:{name} -->"),
-        format!("<!-- /race:{name} -->"),
-    );
+    let (open, close) = (format!("<!-- race:{name} -->"), format!("<!-- /race:{name} -->"));
     let missing = || format!("{PAGE} needs `{open}` and, after it, `{close}`");
     let (before, rest) = page.split_once(&open).ok_or_else(missing)?;
     let (_, after) = rest.split_once(&close).ok_or_else(missing)?;
-    Ok(format!(
-        "{before}{open}\n\n{}\n\n{close}{after}",
-        body.trim()
-    ))
+    Ok(format!("{before}{open}\n\n{}\n\n{close}{after}", body.trim()))
 }
 
 #[cfg(test)]
@@ -71,11 +61,7 @@ mod tests {
     #[test]
     fn missing_or_reversed_markers_are_an_error() {
         for page in ["", "<!-- race:a -->", "<!-- /race:a --><!-- race:a -->"] {
-            assert!(
-                replace(page, "a", "new")
-                    .unwrap_err()
-                    .contains("<!-- /race:a -->")
-            );
+            assert!(replace(page, "a", "new").unwrap_err().contains("<!-- /race:a -->"));
         }
     }
 }

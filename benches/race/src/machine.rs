@@ -15,17 +15,11 @@ pub fn describe(rounds: usize) -> String {
         output("rustc", "--version"),
     ];
     let facts: Vec<_> = facts.into_iter().flatten().collect();
-    format!(
-        "{}. Figures are medians of interleaved runs (rounds: {rounds}).\n",
-        facts.join(", ")
-    )
+    format!("{}. Figures are medians of interleaved runs (rounds: {rounds}).\n", facts.join(", "))
 }
 
 fn memory() -> Option<String> {
-    let kib: f64 = field("/proc/meminfo", "MemTotal")?
-        .strip_suffix(" kB")?
-        .parse()
-        .ok()?;
+    let kib: f64 = field("/proc/meminfo", "MemTotal")?.strip_suffix(" kB")?.parse().ok()?;
     Some(format!("{:.0} GiB", kib / f64::from(1 << 20)))
 }
 
@@ -38,10 +32,7 @@ fn huge_pages() -> Option<String> {
 /// The value on the first `key: value` line of a file.
 fn field(path: &str, key: &str) -> Option<String> {
     let text = fs::read_to_string(path).ok()?;
-    let (_, value) = text
-        .lines()
-        .find(|line| line.starts_with(key))?
-        .split_once(':')?;
+    let (_, value) = text.lines().find(|line| line.starts_with(key))?.split_once(':')?;
     Some(value.trim().to_owned())
 }
 

@@ -27,9 +27,7 @@ fn main() -> ExitCode {
 }
 
 fn run() -> Result<()> {
-    let args = std::env::args_os()
-        .skip(1)
-        .map(|arg| arg.to_string_lossy().into_owned());
+    let args = std::env::args_os().skip(1).map(|arg| arg.to_string_lossy().into_owned());
     match options::parse(args)? {
         Action::Help => print!("{}", options::USAGE),
         Action::List => list(),

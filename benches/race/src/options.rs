@@ -49,11 +49,7 @@ pub fn parse(mut args: impl Iterator<Item = String>) -> Result<Action> {
             Some((flag, value)) => (flag, Some(value.to_owned())),
             None => (arg.as_str(), None),
         };
-        let value = || {
-            attached
-                .or_else(|| args.next())
-                .ok_or(format!("{flag} needs a value"))
-        };
+        let value = || attached.or_else(|| args.next()).ok_or(format!("{flag} needs a value"));
         match flag {
             "--rows" => options.groups = rows(&value()?)?,
             "--allocators" => options.allocators = allocators(&value()?)?,
@@ -65,14 +61,9 @@ pub fn parse(mut args: impl Iterator<Item = String>) -> Result<Action> {
             _ => return Err(format!("unknown argument `{arg}`; try --help")),
         }
     }
-    let whole_groups = options
-        .groups
-        .iter()
-        .all(|(group, rows)| rows.len() == group.rows.len());
+    let whole_groups = options.groups.iter().all(|(group, rows)| rows.len() == group.rows.len());
     if options.write && !(whole_groups && options.allocators == Allocator::ALL) {
-        return Err(
-            "--write replaces whole tables, so it needs whole groups and all allocators".into(),
-        );
+        return Err("--write replaces whole tables, so it needs whole groups and all allocators".into());
     }
     Ok(Action::Race(options))
 }
@@ -80,25 +71,16 @@ pub fn parse(mut args: impl Iterator<Item = String>) -> Result<Action> {
 fn select(chosen: impl Fn(&Group, &Row) -> bool) -> Selection {
     GROUPS
         .iter()
-        .map(|group| {
-            (
-                group,
-                Vec::from_iter(group.rows.iter().filter(|row| chosen(group, row))),
-            )
-        })
+        .map(|group| (group, Vec::from_iter(group.rows.iter().filter(|row| chosen(group, row)))))
         .filter(|(_, rows)| !rows.is_empty())
         .collect()
 }
 
 fn rows(list: &str) -> Result<Selection> {
     let groups = GROUPS.iter().map(|group| group.name);
-    let known: Vec<_> = groups
-        .chain(workloads::rows().map(|row| row.name))
-        .collect();
+    let known: Vec<_> = groups.chain(workloads::rows().map(|row| row.name)).collect();
     let names = split(list, "row or group", &known)?;
-    Ok(select(|group, row| {
-        names.contains(&group.name) || names.contains(&row.name)
-    }))
+    Ok(select(|group, row| names.contains(&group.name) || names.contains(&row.name)))
 }
 
 fn allocators(list: &str) -> Result<Vec<Allocator>> {
@@ -109,21 +91,14 @@ fn allocators(list: &str) -> Result<Vec<Allocator>> {
 
 fn rounds(text: &str) -> Result<usize> {
     let rounds = text.parse().ok().filter(|&rounds| rounds > 0);
-    rounds.ok_or(format!(
-        "--rounds takes a whole number above 0, not `{text}`"
-    ))
+    rounds.ok_or(format!("--rounds takes a whole number above 0, not `{text}`"))
 }
 
 fn profiles(name: &str) -> Result<Vec<Profile>> {
-    match Profile::ALL
-        .into_iter()
-        .find(|profile| profile.name() == name)
-    {
+    match Profile::ALL.into_iter().find(|profile| profile.name() == name) {
         Some(profile) => Ok(vec![profile]),
         None if name == "both" => Ok(Profile::ALL.to_vec()),
-        None => Err(format!(
-            "--profile takes release, lto or both, not `{name}`"
-        )),
+        None => Err(format!("--profile takes release, lto or both, not `{name}`")),
     }
 }
 
@@ -131,10 +106,7 @@ fn profiles(name: &str) -> Result<Vec<Profile>> {
 fn split<'a>(list: &'a str, kind: &str, known: &[&str]) -> Result<Vec<&'a str>> {
     let names: Vec<_> = list.split(',').map(str::trim).collect();
     match names.iter().find(|name| !known.contains(name)) {
-        Some(name) => Err(format!(
-            "unknown {kind} `{name}`; choose from {}",
-            known.join(", ")
-        )),
+        Some(name) => Err(format!("unknown {kind} `{name}`; choose from {}", known.join(", "))),
         None => Ok(names),
     }
 }

@@ -33,18 +33,13 @@ impl Profile {
     /// Builds the allocators' binaries and returns the directory that holds them.
     pub fn build(self, allocators: &[Allocator]) -> Result<PathBuf> {
         let package = Path::new(env!("CARGO_MANIFEST_DIR"));
-        let target =
-            env::var_os("CARGO_TARGET_DIR").map_or_else(|| package.join("target"), PathBuf::from);
+        let target = env::var_os("CARGO_TARGET_DIR").map_or_else(|| package.join("target"), PathBuf::from);
         let status = Command::new(env::var_os("CARGO").unwrap_or_else(|| "cargo".into()))
             .args(["build", "--profile", self.name(), "--manifest-path"])
             .arg(package.join("Cargo.toml"))
             .arg("--target-dir")
             .arg(&target)
-            .args(
-                allocators
-                    .iter()
-                    .flat_map(|allocator| ["--bin", allocator.name()]),
-            )
+            .args(allocators.iter().flat_map(|allocator| ["--bin", allocator.name()]))
             .status()
             .map_err(|error| format!("cannot run cargo: {error}"))?;
         if !status.success() {

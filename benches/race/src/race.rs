@@ -18,34 +18,22 @@ pub struct Medians {
 ///
 /// A round runs every row once, so that a spell of noise spoils one run of several rows and not
 /// every run of one. Each round starts each row with the next allocator.
-pub fn run(
-    directory: &Path,
-    rows: &[&'static Row],
-    allocators: &[Allocator],
-    rounds: usize,
-) -> Result<Vec<Medians>> {
+pub fn run(directory: &Path, rows: &[&'static Row], allocators: &[Allocator], rounds: usize) -> Result<Vec<Medians>> {
     let mut readings = vec![vec![Vec::new(); allocators.len()]; rows.len()];
     for round in 0..rounds {
         eprint!("round {}/{rounds}:", round + 1);
-        let outcome = rows
-            .iter()
-            .zip(&mut readings)
-            .try_for_each(|(row, readings)| {
-                eprint!(" {}", row.name);
-                for turn in 0..allocators.len() {
-                    let column = (round + turn) % allocators.len();
-                    readings[column].push(run_once(directory, allocators[column], row)?);
-                }
-                check_agreement(row.name, allocators, readings)
-            });
+        let outcome = rows.iter().zip(&mut readings).try_for_each(|(row, readings)| {
+            eprint!(" {}", row.name);
+            for turn in 0..allocators.len() {
+                let column = (round + turn) % allocators.len();
+                readings[column].push(run_once(directory, allocators[column], row)?);
+            }
+            check_agreement(row.name, allocators, readings)
+        });
         eprintln!();
         outcome?;
     }
-    Ok(rows
-        .iter()
-        .zip(&readings)
-        .map(|(row, readings)| medians(row, readings))
-        .collect())
+    Ok(rows.iter().zip(&readings).map(|(row, readings)| medians(row, readings)).collect())
 }
 
 fn run_once(directory: &Path, allocator: Allocator, row: &Row) -> Result<Reading> {
@@ -80,17 +68,8 @@ fn check_agreement(row: &str, allocators: &[Allocator], readings: &[Vec<Reading>
 }
 
 fn medians(row: &Row, readings: &[Vec<Reading>]) -> Medians {
-    let each = |figure: fn(&Reading) -> f64| {
-        readings
-            .iter()
-            .map(|runs| median(runs.iter().map(figure)))
-            .collect()
-    };
-    Medians {
-        row: row.name,
-        millis: each(|run| run.seconds * 1e3),
-        peak_mib: each(|run| run.peak_kib as f64 / 1024.0),
-    }
+    let each = |figure: fn(&Reading) -> f64| readings.iter().map(|runs| median(runs.iter().map(figure))).collect();
+    Medians { row: row.name, millis: each(|run| run.seconds * 1e3), peak_mib: each(|run| run.peak_kib as f64 / 1024.0) }
 }
 
 #[cfg(test)]
@@ -99,24 +78,10 @@ mod tests {
 
     #[test]
     fn a_stray_checksum_names_its_allocator() {
-        let run = |checksum| Reading {
-            seconds: 1.0,
-            peak_kib: 1,
-            checksum,
-        };
+        let run = |checksum| Reading { seconds: 1.0, peak_kib: 1, checksum };
         let allocators = [Allocator::Glibc, Allocator::Grove];
-        let check = |last| {
-            check_agreement(
-                "row",
-                &allocators,
-                &[vec![run(1); 2], vec![run(1), run(last)]],
-            )
-        };
+        let check = |last| check_agreement("row", &allocators, &[vec![run(1); 2], vec![run(1), run(last)]]);
         assert_eq!(check(1), Ok(()));
-        assert!(
-            check(2)
-                .unwrap_err()
-                .contains("grove gave 0000000000000002")
-        );
+        assert!(check(2).unwrap_err().contains("grove gave 0000000000000002"));
     }
 }

@@ -30,25 +30,11 @@ const PEAK_RSS: Metric = Metric {
     rivals: &[Mimalloc, Jemalloc, Snmalloc],
 };
 
-pub fn render(
-    group: &Group,
-    profile: Profile,
-    allocators: &[Allocator],
-    rows: &[Medians],
-) -> String {
+pub fn render(group: &Group, profile: Profile, allocators: &[Allocator], rows: &[Medians]) -> String {
     let tables = [TIME, PEAK_RSS].map(|metric| {
-        let table = Table {
-            metric: &metric,
-            allocators,
-            rows,
-        };
+        let table = Table { metric: &metric, allocators, rows };
         let (figures, means) = (table.figures(), table.means());
-        format!(
-            "**{}, {}: {}**\n\n{figures}{means}",
-            group.title,
-            profile.title(),
-            metric.title
-        )
+        format!("**{}, {}: {}**\n\n{figures}{means}", group.title, profile.title(), metric.title)
     });
     tables.join("\n")
 }
@@ -68,29 +54,17 @@ impl Table<'_> {
                 .map(|(_, &figure)| figure)
                 .reduce(f64::min)
         };
-        self.rows
-            .iter()
-            .map(|row| Some(lowest(row, &[Grove])? / lowest(row, peers)?))
-            .collect()
+        self.rows.iter().map(|row| Some(lowest(row, &[Grove])? / lowest(row, peers)?)).collect()
     }
 
     fn figures(&self) -> String {
         let mut lines = vec![vec!["row".to_owned()]];
-        lines[0].extend(
-            self.allocators
-                .iter()
-                .map(|allocator| allocator.name().to_owned()),
-        );
+        lines[0].extend(self.allocators.iter().map(|allocator| allocator.name().to_owned()));
         for row in self.rows {
-            let figures = (self.metric.figures)(row)
-                .iter()
-                .map(|figure| format!("{figure:.1}"));
+            let figures = (self.metric.figures)(row).iter().map(|figure| format!("{figure:.1}"));
             lines.push([row.row.to_owned()].into_iter().chain(figures).collect());
         }
-        for (name, peers) in [
-            (Mimalloc.name(), &[Mimalloc][..]),
-            (self.metric.best, self.metric.rivals),
-        ] {
+        for (name, peers) in [(Mimalloc.name(), &[Mimalloc][..]), (self.metric.best, self.metric.rivals)] {
             let Some(ratios) = self.ratios(peers) else {
                 continue;
             };
@@ -108,27 +82,16 @@ impl Table<'_> {
             let mean = geometric_mean(self.ratios(peers)?.into_iter());
             Some(format!("{name} {mean:.2}"))
         };
-        let peers = self
-            .allocators
-            .iter()
-            .filter(|&&allocator| allocator != Grove);
-        let mut means: Vec<_> = peers
-            .filter_map(|&peer| mean(peer.name(), &[peer]))
-            .collect();
+        let peers = self.allocators.iter().filter(|&&allocator| allocator != Grove);
+        let mut means: Vec<_> = peers.filter_map(|&peer| mean(peer.name(), &[peer])).collect();
         if means.is_empty() {
             return String::new();
         }
-        let rivals = self
-            .allocators
-            .iter()
-            .filter(|allocator| self.metric.rivals.contains(allocator));
+        let rivals = self.allocators.iter().filter(|allocator| self.metric.rivals.contains(allocator));
         let rivals: Vec<_> = rivals.map(|rival| rival.name()).collect();
         let best = format!("each row's {} ({})", self.metric.best, rivals.join(", "));
         means.extend(mean(&best, self.metric.rivals));
-        format!(
-            "\nGeometric mean of Grove's ratio to: {}.\n",
-            means.join("; ")
-        )
+        format!("\nGeometric mean of Grove's ratio to: {}.\n", means.join("; "))
     }
 }
 
@@ -137,25 +100,14 @@ mod tests {
     use super::*;
 
     fn row(figures: [f64; 3]) -> Medians {
-        Medians {
-            row: "row",
-            millis: figures.to_vec(),
-            peak_mib: figures.to_vec(),
-        }
+        Medians { row: "row", millis: figures.to_vec(), peak_mib: figures.to_vec() }
     }
 
     #[test]
     fn the_best_peer_is_chosen_row_by_row_and_glibc_is_no_rival_in_memory() {
         let rows = &[row([1.0, 4.0, 2.0]), row([8.0, 4.0, 1.0])];
         let allocators = &[Glibc, Mimalloc, Grove];
-        let ratios = |metric| {
-            Table {
-                metric,
-                allocators,
-                rows,
-            }
-            .ratios(metric.rivals)
-        };
+        let ratios = |metric| Table { metric, allocators, rows }.ratios(metric.rivals);
         assert_eq!(ratios(&TIME), Some(vec![2.0, 0.25]));
         assert_eq!(ratios(&PEAK_RSS), Some(vec![0.5, 0.25]));
     }
@@ -163,11 +115,7 @@ mod tests {
     #[test]
     fn a_race_without_grove_has_no_ratios() {
         let (allocators, rows) = (&[Glibc, Mimalloc, Jemalloc], &[row([1.0, 2.0, 3.0])]);
-        let table = Table {
-            metric: &TIME,
-            allocators,
-            rows,
-        };
+        let table = Table { metric: &TIME, allocators, rows };
         assert!(!table.figures().contains("grove"));
         assert_eq!(table.means(), "");
     }

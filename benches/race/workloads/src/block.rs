@@ -62,11 +62,6 @@ impl Drop for Block {
     #[inline]
     fn drop(&mut self) {
         // SAFETY: `new` checked this layout and allocated `start` with it.
-        unsafe {
-            alloc::dealloc(
-                self.start.as_ptr(),
-                Layout::from_size_align_unchecked(self.size, 8),
-            )
-        }
+        unsafe { alloc::dealloc(self.start.as_ptr(), Layout::from_size_align_unchecked(self.size, 8)) }
     }
 }

@@ -11,10 +11,7 @@ pub fn main() -> ExitCode {
     };
     let Some(row) = row else {
         let names: Vec<_> = crate::rows().map(|row| row.name).collect();
-        eprintln!(
-            "error: give exactly one of these rows: {}",
-            names.join(", ")
-        );
+        eprintln!("error: give exactly one of these rows: {}", names.join(", "));
         return ExitCode::from(2);
     };
     println!("{}", (row.run)());

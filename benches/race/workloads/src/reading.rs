@@ -45,11 +45,7 @@ impl Reading {
 
 impl fmt::Display for Reading {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(
-            f,
-            "seconds={:.6} peak_kib={} checksum={:016x}",
-            self.seconds, self.peak_kib, self.checksum
-        )
+        write!(f, "seconds={:.6} peak_kib={} checksum={:016x}", self.seconds, self.peak_kib, self.checksum)
     }
 }
 
@@ -65,11 +61,7 @@ mod tests {
 
     #[test]
     fn a_printed_reading_parses_back() {
-        let reading = Reading {
-            seconds: 0.125,
-            peak_kib: 4096,
-            checksum: u64::MAX,
-        };
+        let reading = Reading { seconds: 0.125, peak_kib: 4096, checksum: u64::MAX };
         assert_eq!(Reading::parse(&reading.to_string()), Some(reading));
     }
 

@@ -12,10 +12,7 @@ impl Rng {
     /// Uniform in `0..bound`, for a bound of at most 2³².
     #[inline]
     pub fn below(&mut self, bound: usize) -> usize {
-        self.0 = self
-            .0
-            .wrapping_mul(6_364_136_223_846_793_005)
-            .wrapping_add(1);
+        self.0 = self.0.wrapping_mul(6_364_136_223_846_793_005).wrapping_add(1);
         (((self.0 >> 32) * bound as u64) >> 32) as usize
     }
 
@@ -40,9 +37,7 @@ impl Rng {
     /// A lowercase word of 3 to 10 letters.
     pub fn word(&mut self) -> String {
         let len = self.between(3, 10);
-        (0..len)
-            .map(|_| char::from(b'a' + self.below(26) as u8))
-            .collect()
+        (0..len).map(|_| char::from(b'a' + self.below(26) as u8)).collect()
     }
 
     /// From `low` to `high` words, with a space between each two.

@@ -14,10 +14,7 @@ static HOOK: OnceLock<Box<dyn Fn() + Send + Sync>> = OnceLock::new();
 ///
 /// If the process already has a hook.
 pub fn on_start(hook: impl Fn() + Send + Sync + 'static) {
-    assert!(
-        HOOK.set(Box::new(hook)).is_ok(),
-        "the thread hook is already set"
-    );
+    assert!(HOOK.set(Box::new(hook)).is_ok(), "the thread hook is already set");
 }
 
 fn prepare() {
@@ -34,10 +31,7 @@ pub(crate) fn spawn<T: Send + 'static>(work: impl FnOnce() -> T + Send + 'static
 }
 
 /// Runs `work` on each input, all at once on a thread each, and returns the results in order.
-pub(crate) fn map<I: Send, T: Send>(
-    inputs: impl IntoIterator<Item = I>,
-    work: impl Fn(I) -> T + Sync,
-) -> Vec<T> {
+pub(crate) fn map<I: Send, T: Send>(inputs: impl IntoIterator<Item = I>, work: impl Fn(I) -> T + Sync) -> Vec<T> {
     let run = |input| {
         prepare();
         work(input)
@@ -45,10 +39,7 @@ pub(crate) fn map<I: Send, T: Send>(
     thread::scope(|scope| {
         let start = |input| scope.spawn(move || run(input));
         let handles: Vec<_> = inputs.into_iter().map(start).collect();
-        handles
-            .into_iter()
-            .map(|handle| handle.join().expect("a thread panicked"))
-            .collect()
+        handles.into_iter().map(|handle| handle.join().expect("a thread panicked")).collect()
     })
 }
 

@@ -5,17 +5,10 @@ use crate::rng::Rng;
 use crate::{Reading, Row};
 use std::hint::black_box;
 
-pub const KIB: Row = Row {
-    name: "buffers-kib",
-    about: "random replacement among 200 buffers of 5 to 200 KiB",
-    run: kib,
-};
+pub const KIB: Row =
+    Row { name: "buffers-kib", about: "random replacement among 200 buffers of 5 to 200 KiB", run: kib };
 
-pub const MIB: Row = Row {
-    name: "buffers-mib",
-    about: "random replacement among 6 buffers of 2 to 8 MiB",
-    run: mib,
-};
+pub const MIB: Row = Row { name: "buffers-mib", about: "random replacement among 6 buffers of 2 to 8 MiB", run: mib };
 
 pub const GROWING_VECTORS: Row = Row {
     name: "growing-vectors",

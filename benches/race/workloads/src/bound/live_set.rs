@@ -14,15 +14,8 @@ pub struct LiveSet<S> {
 impl<S: Fn(&mut Rng) -> usize> LiveSet<S> {
     pub fn new(seed: u64, count: u32, size: S) -> Self {
         let mut rng = Rng::new(seed);
-        let blocks = (0..count)
-            .map(|tag| Block::new(size(&mut rng), tag))
-            .collect();
-        LiveSet {
-            blocks,
-            rng,
-            size,
-            checksum: 0,
-        }
+        let blocks = (0..count).map(|tag| Block::new(size(&mut rng), tag)).collect();
+        LiveSet { blocks, rng, size, checksum: 0 }
     }
 
     /// Puts a new block in the place of a random one, `steps` times.

@@ -5,11 +5,7 @@ use crate::block::Block;
 use crate::rng::Rng;
 use crate::{Reading, Row};
 
-pub const PAIRS: Row = Row {
-    name: "pairs",
-    about: "allocate a block of 8 to 512 B and free it at once",
-    run: pairs,
-};
+pub const PAIRS: Row = Row { name: "pairs", about: "allocate a block of 8 to 512 B and free it at once", run: pairs };
 
 pub const BATCH_FIFO: Row = Row {
     name: "batch-fifo",
@@ -42,20 +38,13 @@ fn sizes(count: usize, low: usize, high: usize) -> Vec<usize> {
 }
 
 fn blocks(sizes: &[usize]) -> impl Iterator<Item = Block> {
-    sizes
-        .iter()
-        .enumerate()
-        .map(|(tag, &size)| Block::new(size, tag as u32))
+    sizes.iter().enumerate().map(|(tag, &size)| Block::new(size, tag as u32))
 }
 
 fn pairs() -> Reading {
     const PASSES: usize = 12_000;
     let sizes = sizes(1_000, 8, 512);
-    Reading::take(|| {
-        (0..PASSES)
-            .map(|_| blocks(&sizes).map(Block::free).sum::<u64>())
-            .sum()
-    })
+    Reading::take(|| (0..PASSES).map(|_| blocks(&sizes).map(Block::free).sum::<u64>()).sum())
 }
 
 fn batches(free_all: impl Fn(&mut Vec<Block>) -> u64) -> Reading {
@@ -74,11 +63,7 @@ fn batches(free_all: impl Fn(&mut Vec<Block>) -> u64) -> Reading {
 
 fn random_replace() -> Reading {
     const STEPS: u32 = 1_800_000;
-    Reading::take(|| {
-        LiveSet::new(1, 50_000, |rng| rng.size(8, 4096))
-            .churn(STEPS)
-            .finish()
-    })
+    Reading::take(|| LiveSet::new(1, 50_000, |rng| rng.size(8, 4096)).churn(STEPS).finish())
 }
 
 fn build_drop() -> Reading {

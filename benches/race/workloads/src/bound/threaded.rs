@@ -44,9 +44,7 @@ fn inherit() -> Reading {
     const GENERATIONS: usize = 20;
     const STEPS: u32 = 100_000;
     Reading::take(|| {
-        let mut sets: Vec<_> = (0..4)
-            .map(|seed| LiveSet::new(seed, 5_000, up_to_1_kib))
-            .collect();
+        let mut sets: Vec<_> = (0..4).map(|seed| LiveSet::new(seed, 5_000, up_to_1_kib)).collect();
         for _ in 0..GENERATIONS {
             sets = threads::map(sets, |set| set.churn(STEPS));
         }
@@ -76,8 +74,7 @@ fn threads_64() -> Reading {
     const STEPS: u32 = 12_000;
     Reading::take(|| {
         // A ring: each thread sends to the next, so all 64 stay alive to the last phase.
-        let (mut senders, receivers): (Vec<_>, Vec<_>) =
-            (0..THREADS).map(|_| mpsc::channel()).unzip();
+        let (mut senders, receivers): (Vec<_>, Vec<_>) = (0..THREADS).map(|_| mpsc::channel()).unzip();
         senders.rotate_left(1);
         let ring = senders.into_iter().zip(receivers).zip(0..);
         let checksums = threads::map(ring, |((next, previous), seed)| {

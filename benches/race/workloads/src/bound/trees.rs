@@ -17,11 +17,7 @@ struct Node {
 
 fn build(depth: u32, value: u64) -> Box<Node> {
     let child = |value| (depth > 1).then(|| build(depth - 1, value));
-    Box::new(Node {
-        value,
-        left: child(2 * value),
-        right: child(2 * value + 1),
-    })
+    Box::new(Node { value, left: child(2 * value), right: child(2 * value + 1) })
 }
 
 fn walk(node: &Node) -> u64 {

@@ -35,17 +35,12 @@ fn walk(value: &Value) -> u64 {
         Value::Number(number) => number.as_u64().unwrap_or(1),
         Value::String(text) => digest(text),
         Value::Array(items) => items.iter().map(walk).sum(),
-        Value::Object(fields) => fields
-            .iter()
-            .map(|(key, value)| digest(key) + walk(value))
-            .sum(),
+        Value::Object(fields) => fields.iter().map(|(key, value)| digest(key) + walk(value)).sum(),
     }
 }
 
 fn document(rng: &mut Rng) -> String {
-    let records: Vec<_> = (0..rng.size(1, 4096))
-        .map(|_| record(rng).to_string())
-        .collect();
+    let records: Vec<_> = (0..rng.size(1, 4096)).map(|_| record(rng).to_string()).collect();
     format!("[{}]", records.join(","))
 }
 

@@ -21,10 +21,7 @@ fn run() -> Reading {
 
 fn concordance(lines: &[String]) -> u64 {
     let mut entries: Vec<String> = (lines.par_iter().enumerate())
-        .flat_map_iter(|(number, line)| {
-            line.split(' ')
-                .map(move |word| format!("{}:{number}", word.to_uppercase()))
-        })
+        .flat_map_iter(|(number, line)| line.split(' ').map(move |word| format!("{}:{number}", word.to_uppercase())))
         .collect();
     entries.par_sort();
     let pages: Vec<String> = entries.par_chunks(16).map(|page| page.join("\n")).collect();

@@ -5,11 +5,8 @@ use crate::rng::Rng;
 use crate::{Reading, Row};
 use regex::Regex;
 
-pub const ROW: Row = Row {
-    name: "regex",
-    about: "compile sets of 20 patterns and collect their captures from a log",
-    run,
-};
+pub const ROW: Row =
+    Row { name: "regex", about: "compile sets of 20 patterns and collect their captures from a log", run };
 
 fn run() -> Reading {
     const SETS: usize = 15;
@@ -26,12 +23,7 @@ fn search(patterns: &[String], log: &[String]) -> u64 {
     let mut found = Vec::new();
     for line in log {
         for captures in regexes.iter().flat_map(|regex| regex.captures_iter(line)) {
-            found.extend(
-                captures
-                    .iter()
-                    .flatten()
-                    .map(|group| group.as_str().to_owned()),
-            );
+            found.extend(captures.iter().flatten().map(|group| group.as_str().to_owned()));
         }
     }
     found.iter().map(|text| digest(text)).sum()
@@ -41,9 +33,7 @@ fn line(rng: &mut Rng, words: &[String]) -> String {
     let [module, user, host, path, key] = std::array::from_fn(|_| rng.pick(words));
     let level = rng.pick(&["INFO", "WARN", "ERROR"]);
     let (hour, minute, value) = (rng.below(24), rng.below(60), rng.below(5_000));
-    format!(
-        "{hour:02}:{minute:02} {level} [{module}] {user}@{host}.org GET /{path}/{value} {key}={value}ms"
-    )
+    format!("{hour:02}:{minute:02} {level} [{module}] {user}@{host}.org GET /{path}/{value} {key}={value}ms")
 }
 
 fn pattern(rng: &mut Rng, words: &[String]) -> String {

@@ -4,11 +4,8 @@ use crate::rng::Rng;
 use crate::{Reading, Row};
 use syn::visit::{self, Visit};
 
-pub const ROW: Row = Row {
-    name: "syn",
-    about: "parse a Rust file of 200 structs with their methods, and visit the tree",
-    run,
-};
+pub const ROW: Row =
+    Row { name: "syn", about: "parse a Rust file of 200 structs with their methods, and visit the tree", run };
 
 fn run() -> Reading {
     const PASSES: usize = 2;
@@ -34,17 +31,10 @@ impl Visit<'_> for Expressions {
 }
 
 fn item(rng: &mut Rng, index: usize) -> String {
-    const TYPES: [&str; 5] = [
-        "u64",
-        "String",
-        "Vec<T>",
-        "Option<Box<T>>",
-        "HashMap<String, Vec<u8>>",
-    ];
+    const TYPES: [&str; 5] = ["u64", "String", "Vec<T>", "Option<Box<T>>", "HashMap<String, Vec<u8>>"];
     let doc = rng.phrase(4, 12);
-    let fields: String = (0..rng.between(2, 8))
-        .map(|_| format!("pub {}: {},\n", name(rng), rng.pick(&TYPES)))
-        .collect();
+    let fields: String =
+        (0..rng.between(2, 8)).map(|_| format!("pub {}: {},\n", name(rng), rng.pick(&TYPES))).collect();
     let methods: String = (0..rng.between(1, 4)).map(|_| method(rng)).collect();
     format!(
         "/// {doc}\n#[derive(Clone, Debug)]\npub struct Item{index}<T> {{\n{fields}}}\n\

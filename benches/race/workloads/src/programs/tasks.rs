@@ -51,10 +51,7 @@ async fn handle(request: Request) {
     // Stands for a wait on I/O, after which the task may be on another thread.
     tokio::task::yield_now().await;
     words.sort();
-    request
-        .reply
-        .send(words.join(","))
-        .expect("the client is waiting");
+    request.reply.send(words.join(",")).expect("the client is waiting");
 }
 
 async fn client(seed: u64, service: mpsc::Sender<Request>, bodies: Arc<[String]>) -> u64 {
@@ -64,10 +61,7 @@ async fn client(seed: u64, service: mpsc::Sender<Request>, bodies: Arc<[String]>
     for _ in 0..REQUESTS {
         let (reply, response) = oneshot::channel();
         let body = rng.pick(&bodies).clone();
-        service
-            .send(Request { body, reply })
-            .await
-            .expect("the service is running");
+        service.send(Request { body, reply }).await.expect("the service is running");
         checksum += digest(&response.await.expect("every request is answered"));
     }
     checksum
