@@ -6,6 +6,7 @@ mod corruption;
 mod os;
 mod raw;
 mod sync;
+mod units;
 
 mod class;
 mod page;
@@ -19,12 +20,25 @@ mod tree;
 
 mod thread;
 
-mod arena;
+mod oom;
+
 mod global;
 
-pub use arena::{Arena, Entered};
+mod arena;
+mod measure;
+mod report;
+
+pub use arena::{
+    Arena, ArenaBuilder, ArenaBusy, Entered, FutureExt, InArena, InvalidSetting, LimitExceeded, WithinLimit,
+};
 pub use corruption::Corruption;
 pub use global::Grove;
+pub use measure::measure;
+pub use oom::{
+    AllocFailure, FailureCause, OomResponse, emergency_reserve, last_failure, set_emergency_reserve, set_oom_handler,
+};
+pub use report::{ArenaReport, ClassReport, Detail, Report, detailed_report, report};
+pub use thread::Usage;
 pub use tree::Stats;
 
 /// Checks every invariant of the heap: segments, slabs, caches, counts and the tree of arenas.

@@ -1,11 +1,22 @@
 //! Arenas, as programs see them.
 
+#[cfg(feature = "allocator-api2")]
+mod allocator;
+mod builder;
+mod errors;
+mod future;
+mod limits;
+
 use core::fmt;
 use core::hash::{Hash, Hasher};
 use core::marker::PhantomData;
 
+pub use builder::ArenaBuilder;
+pub use errors::{ArenaBusy, InvalidSetting, LimitExceeded};
+pub use future::{FutureExt, InArena, WithinLimit};
+
 use crate::thread::{self, Mark};
-use crate::tree::{Handle, Node, Settings, Stats, Tree};
+use crate::tree::{Handle, Settings, Stats, Tree};
 
 /// A named owner of memory.
 ///
@@ -38,9 +49,7 @@ impl Arena {
 
     /// Makes a child of this arena. It keeps its parent alive, and inherits its page size.
     pub fn child(&self, name: &str) -> Arena {
-        let shard = thread::with(|thread| thread.shard());
-        let child = self.0.child(name, Settings::default(), shard);
-        Arena(child.unwrap_or_else(|| std::alloc::handle_alloc_error(Node::layout(name.len()))))
+        self.child_with(name, Settings::default())
     }
 
     /// The arena in which every thread starts. It is named `root`, and never merges.
@@ -93,6 +102,65 @@ impl Arena {
     /// What this arena holds, without its descendants.
     pub fn stats(&self) -> Stats {
         Tree::lock().stats(self.0.node())
+    }
+
+    /// What this arena and its descendants hold.
+    ///
+    /// `peak_bytes` is the most that they held at one time. An arena that is 16 or more levels deep,
+    /// and has never had a limit, does not track that: it gives the highest peak among them.
+    pub fn total_stats(&self) -> Stats {
+        Tree::lock().total_stats(self.0.node())
+    }
+
+    /// The largest slab that the arena takes at once; see [`ArenaBuilder::page_size`].
+    pub fn page_size(&self) -> usize {
+        self.0.get().account.page_size
+    }
+
+    /// Frees every block of this arena and of its descendants, children first, and runs no
+    /// destructors. The arenas stay usable.
+    ///
+    /// ```
+    /// # #[global_allocator] static ALLOC: grove_alloc::Grove = grove_alloc::Grove;
+    /// # fn main() {
+    /// let pass = grove_alloc::Arena::new("pass");
+    /// let names: Vec<String> = pass.scope(|| (0..1000).map(|n| n.to_string()).collect());
+    /// std::mem::forget(names);
+    /// // SAFETY: `names` was all that the arena held, and it is forgotten.
+    /// unsafe { pass.release() }.unwrap();
+    /// assert_eq!(pass.stats().live_blocks, 0);
+    /// # }
+    /// ```
+    ///
+    /// # Errors
+    /// If a thread is inside one of the arenas, or this is the root. Nothing is freed then.
+    ///
+    /// # Safety
+    /// No block of these arenas is read, written, reallocated or freed during or after the call.
+    /// That includes blocks which the code inside made without saying so: a lazy static or a
+    /// thread-local that it was the first to use, the buffer of `stdout`, a channel's nodes, a
+    /// panic's payload.
+    pub unsafe fn release(&self) -> Result<(), ArenaBusy> {
+        let occupied = if self.0.node().is_root() {
+            None
+        } else {
+            let tree = Tree::lock();
+            // SAFETY: the caller's promise.
+            let Err(busy) = (unsafe { tree.release(self.0.node()) }) else { return Ok(()) };
+            // If that arena has died since, the thread was inside this one's subtree all the same.
+            Some(Handle::revive(busy).unwrap_or_else(|| self.0.clone()))
+        };
+        Err(thread::aside(|| ArenaBusy {
+            arena: self.name().to_owned(),
+            occupied: occupied.map(|arena| arena.get().name().to_owned()),
+        }))
+    }
+
+    /// Like [`Self::scope`], and cheaper if this arena is current already.
+    #[cfg(feature = "allocator-api2")]
+    #[inline]
+    pub(crate) fn ensure_current<R>(&self, f: impl FnOnce() -> R) -> R {
+        if thread::with(|thread| thread.current()) == self.0.node() { f() } else { self.scope(f) }
     }
 }
 

@@ -106,12 +106,10 @@ impl Cache {
         unsafe { &*self.bins.as_ptr().byte_add(offset) }
     }
 
-    /// The bytes and the number of the blocks held. The caller holds the lock of its home.
-    pub fn held(&self) -> (usize, usize) {
-        self.stacked.get().fold((0, 0), |(bytes, blocks), class| {
-            let len = self.bin(class).len();
-            (bytes + len * class.size(), blocks + len)
-        })
+    /// The number of blocks held of each class. The caller holds the lock of its home.
+    #[inline]
+    pub fn lengths(&self) -> impl Iterator<Item = (Class, usize)> {
+        self.stacked.get().map(|class| (class, self.bin(class).len()))
     }
 }
 

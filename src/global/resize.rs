@@ -8,9 +8,10 @@ use super::source::Source;
 use crate::cache::TABLED_MAX;
 use crate::class::{Route, last_byte};
 use crate::heap::{self, Fill, Limits, Shortfall};
+use crate::oom;
 use crate::page::Segment;
 use crate::raw::{Addr, Ptr};
-use crate::thread;
+use crate::thread::{self, Event};
 use crate::tree::{Handle, Node};
 
 /// # Safety
@@ -48,19 +49,28 @@ pub(super) unsafe fn realloc(block: Addr, old: Layout, new_size: usize) -> *mut 
 unsafe fn realloc_anywhere(block: Addr, old: Layout, new_size: usize) -> *mut u8 {
     let Ok(new) = Layout::from_size_align(new_size, old.align()) else { return null_mut() };
     let route = Route::of(old);
-    if route == Route::of(new) {
-        return block.ptr();
-    }
-    // SAFETY: the caller's promise. The owner is current, or the root, or kept alive by `handle`.
-    let moved = unsafe {
-        if let Some(owner) = evident_owner(block, route) {
-            relocate(block, old, new, owner, Limits::Enforced)
-        } else {
-            let handle = Handle::owner_of(block, route);
-            relocate(block, old, new, handle.node(), Limits::Enforced)
+    let resized = if route == Route::of(new) {
+        Some(block)
+    } else {
+        // SAFETY: the caller's promise. An evident owner is current, or the root.
+        unsafe {
+            let first_try = evident_owner(block, route).map(|owner| relocate(block, old, new, owner, Limits::Enforced));
+            first_try.and_then(Result::ok).or_else(|| relocate_with_handle(block, old, new))
         }
     };
-    moved.map_or(null_mut(), Addr::ptr)
+    resized.inspect(|_| thread::record(Event::Realloc(old.size(), new_size))).map_or(null_mut(), Addr::ptr)
+}
+
+/// # Safety
+/// That of `GlobalAlloc::realloc`.
+#[inline(never)]
+unsafe fn relocate_with_handle(block: Addr, old: Layout, new: Layout) -> Option<Addr> {
+    // SAFETY: the caller's promise.
+    let owner = unsafe { Handle::owner_of(block, Route::of(old)) };
+    // SAFETY: the caller's promise, and the handle keeps the owner alive.
+    let attempt = |limits| unsafe { relocate(block, old, new, owner.node(), limits) };
+    let growth = Route::of(new).size().saturating_sub(Route::of(old).size());
+    attempt(Limits::Enforced).map_or_else(|shortfall| oom::persist(&owner, new, growth, shortfall, attempt), Some)
 }
 
 /// The owner of a block, if its tag shows that to be the current arena or the root.
@@ -95,7 +105,7 @@ unsafe fn relocate(block: Addr, old: Layout, new: Layout, owner: Ptr<Node>, limi
         }
         let moved = Source::of(owner).take(new, Fill::Anything, limits)?;
         moved.ptr::<u8>().copy_from_nonoverlapping(block.ptr(), old.size().min(new.size()));
-        slow::free(block, old);
+        slow::free_anywhere(block, old);
         Ok(moved)
     }
 }

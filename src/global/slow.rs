@@ -6,11 +6,12 @@ use core::ptr::null_mut;
 use super::source::Source;
 use crate::cache::Cache;
 use crate::class::{Class, Route};
-use crate::heap::{self, Fill, Limits};
+use crate::heap::{self, Fill, Limits, Shortfall};
+use crate::oom;
 use crate::page::{Segment, Tag};
 use crate::raw::{Addr, Ptr};
-use crate::thread;
-use crate::tree::Node;
+use crate::thread::{self, Event};
+use crate::tree::{Handle, Node};
 
 #[inline(never)]
 pub(super) fn alloc(layout: Layout) -> *mut u8 {
@@ -29,7 +30,16 @@ pub(super) fn alloc_zeroed(layout: Layout) -> *mut u8 {
 
 #[inline(never)]
 fn alloc_in_current(layout: Layout, fill: Fill) -> *mut u8 {
-    Source::current().take(layout, fill, Limits::Enforced).map_or(null_mut(), Addr::ptr)
+    let taken = Source::current().take(layout, fill, Limits::Enforced);
+    let block = taken.map_or_else(|shortfall| alloc_again(layout, fill, shortfall), Some);
+    block.inspect(|_| thread::record(Event::Alloc(layout.size()))).map_or(null_mut(), Addr::ptr)
+}
+
+#[cold]
+fn alloc_again(layout: Layout, fill: Fill, shortfall: Shortfall) -> Option<Addr> {
+    let arena = Handle::of(thread::with(|thread| thread.current()));
+    let attempt = |limits| Source::of(arena.node()).take(layout, fill, limits);
+    oom::persist(&arena, layout, Route::of(layout).size(), shortfall, attempt)
 }
 
 /// # Safety
@@ -43,6 +53,7 @@ pub(super) unsafe fn free(block: Addr, layout: Layout) {
             return;
         }
     }
+    thread::record(Event::Free(layout.size()));
     // SAFETY: the caller's promise.
     unsafe { free_anywhere(block, layout) }
 }

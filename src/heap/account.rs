@@ -43,6 +43,12 @@ impl Gauge {
         self.peak.load(Relaxed)
     }
 
+    /// Starts a gauge that has not been kept so far.
+    pub fn start_at(&self, level: usize) {
+        self.level.store(level, Relaxed);
+        self.peak.store(level, Relaxed);
+    }
+
     /// Raises the level, and gives the new one.
     #[inline]
     pub(super) fn add(&self, bytes: usize) -> usize {

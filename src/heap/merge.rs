@@ -57,6 +57,7 @@ impl Locked {
         target.untagged.append(&heap.untagged);
         target.partial.iter().zip(&heap.partial).for_each(|(to, from)| to.append(from));
         add(&target.span_count, heap.span_count.get());
+        add(&target.tagged_count, heap.tagged_count.get());
         add(&target.inherited_count, heap.inherited_count.get());
         add(&target.out_bytes, heap.out_bytes.get());
         add(&target.out_blocks, heap.out_blocks.get());

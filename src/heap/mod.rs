@@ -12,6 +12,7 @@ mod merge;
 pub(crate) mod meta;
 mod shard;
 mod stash;
+mod survey;
 mod take;
 mod verify;
 
@@ -20,6 +21,7 @@ pub(crate) use give::{give_all, give_one, with_owner};
 pub(crate) use large::{Block, Fill, give_uncached, resize, take_huge};
 pub(crate) use loan::is_guests_block;
 pub(crate) use shard::{AllShards, Locked, ShardId};
+pub(crate) use survey::survey;
 
 use crate::cache::Homed;
 use crate::class::Class;
@@ -58,6 +60,7 @@ pub(crate) struct Heap {
     tagged: List<Owned>,
     untagged: List<Owned>,
     span_count: Cell<usize>,
+    tagged_count: Cell<usize>,
     inherited_count: Cell<usize>,
     /// The heap from which a slab was last sought; see `take`.
     victim: Cell<Option<Ptr<Heap>>>,
@@ -92,6 +95,7 @@ impl Heap {
             tagged: List::new(),
             untagged: List::new(),
             span_count: Cell::new(0),
+            tagged_count: Cell::new(0),
             inherited_count: Cell::new(0),
             victim: Cell::new(None),
             partial: [const { List::new() }; Class::SMALL_COUNT + 1],
@@ -126,6 +130,7 @@ impl Heap {
         if span.is_tagged.replace(false) {
             span.write_tag(tagged_len(span), Tag::UNKNOWN);
             self.tagged.remove(span);
+            sub(&self.tagged_count, 1);
         } else {
             self.untagged.remove(span);
         }
@@ -141,6 +146,7 @@ impl Heap {
         if !span.is_tagged.get() && (span.is_guest.get() || span.partner.get().is_none()) {
             self.untagged.remove(span);
             self.tagged.push_back(span);
+            add(&self.tagged_count, 1);
             span.is_tagged.set(true);
             if span.is_guest.get() {
                 loan::tag_as_guest(span, self.tag());
@@ -154,6 +160,7 @@ impl Heap {
         if span.is_tagged.replace(false) {
             span.write_tag(tagged_len(span), Tag::UNKNOWN);
             self.tagged.remove(span);
+            sub(&self.tagged_count, 1);
             self.untagged.push_back(span);
         }
     }

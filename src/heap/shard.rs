@@ -157,6 +157,12 @@ impl Locked {
         Some(heap)
     }
 
+    /// Gives the spare caches and the stashed slabs to the page layer.
+    pub fn shed_spares(&mut self) {
+        self.keep_spare_caches(0);
+        self.stash.shrink_to(0);
+    }
+
     /// Makes `heap` the one that `account` has on this shard.
     pub(super) fn enrol(&mut self, heap: Ptr<Heap>, account: Ptr<Account>) {
         account.heaps.push(heap, &heap.next);

@@ -9,6 +9,7 @@ use crate::raw::{Addr, Ptr};
 #[derive(Default)]
 struct Tally {
     spans: usize,
+    tagged: usize,
     inherited: usize,
     listed: usize,
     reserved: usize,
@@ -64,6 +65,7 @@ fn verify_heap(shard: &Locked, heap: Ptr<Heap>) -> Checked {
             ensure(owned && span.is_tagged.get() == tagged, "a span is in the wrong list", span.base.get())?;
             verify_tags(heap, span)?;
             tally.spans += 1;
+            tally.tagged += usize::from(tagged);
             tally.inherited += usize::from(span.is_inherited.get());
             if span.is_slab() {
                 verify_slab(span, &mut tally)?;
@@ -84,8 +86,8 @@ fn verify_heap(shard: &Locked, heap: Ptr<Heap>) -> Checked {
         }
     }
     let at = heap.addr();
-    let counts = (heap.span_count.get(), heap.inherited_count.get(), listed);
-    ensure(counts == (tally.spans, tally.inherited, tally.listed), "a heap miscounts its spans", at)?;
+    let counts = (heap.span_count.get(), heap.tagged_count.get(), heap.inherited_count.get(), listed);
+    ensure(counts == (tally.spans, tally.tagged, tally.inherited, tally.listed), "a heap miscounts its spans", at)?;
     ensure(heap.reserved.get() == tally.reserved, "a heap miscounts its reserved bytes", at)?;
     let (bytes, blocks) = (tally.out_bytes + heap.moving_bytes.get(), tally.counted_blocks + heap.moving_blocks.get());
     ensure(heap.out_bytes.get() == bytes, "a heap miscounts its live bytes", at)?;

@@ -6,9 +6,11 @@ mod descriptors;
 mod free_lists;
 mod growth;
 mod huge;
+mod reserve;
 mod segment;
 mod span;
 mod spans;
+mod unmap;
 mod verify;
 
 use core::ops::Range;
@@ -17,11 +19,13 @@ use descriptors::Descriptors;
 use free_lists::FreeLists;
 use growth::Growth;
 pub(crate) use huge::{find_huge, free_huge, resize_huge, take_huge};
+pub(crate) use reserve::{reserve, set_reserve};
 use segment::Segments;
 pub(crate) use segment::{Segment, Tag};
 pub(crate) use span::{Age, Indexed, Kind, Listed, Owned, Queued, SLAB_GRAINS, Span};
+pub(crate) use unmap::unmap_free;
 
-use crate::raw::{List, Ptr};
+use crate::raw::{Addr, List, Ptr};
 use crate::sync::{Guard, Lock, global};
 
 /// The grain of spans, whatever the OS's page size is.
@@ -60,6 +64,7 @@ pub(crate) struct Pages {
     waiting: usize,
     /// Bytes of spans and huge blocks that are in use.
     in_use: usize,
+    reserve: Option<(Addr, usize)>,
 }
 
 global! {
@@ -72,6 +77,7 @@ global! {
         growth: Growth::new(),
         waiting: 0,
         in_use: 0,
+        reserve: None,
     });
 }
 

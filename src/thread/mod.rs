@@ -4,11 +4,15 @@
 //! exit hook has run it simply has no root cache, and goes to the heaps for each block.
 
 mod frames;
+mod meter;
 
 use core::cell::Cell;
 
 use frames::Frames;
 pub(crate) use frames::Mark;
+use meter::Meter;
+pub use meter::Usage;
+pub(crate) use meter::{Event, Reading};
 
 use crate::cache::Cache;
 use crate::heap::ShardId;
@@ -21,12 +25,15 @@ use crate::tree::{self, Node, Seat};
 const SHARING_DEPTH: usize = 8;
 
 pub(crate) struct Thread {
-    /// The cache of the current arena, or [`Cache::none`].
+    /// The cache of the current arena. It is [`Cache::none`] if there is none, and while the meter
+    /// is on, so that every call reaches a slow path to be counted.
     fast: Cell<Ptr<Cache>>,
     root_cache: Cell<Option<Ptr<Cache>>>,
     frames: Frames,
     shard: Cell<Option<ShardId>>,
     exited: Cell<bool>,
+    unlimited: Cell<bool>,
+    meter: Meter,
 }
 
 local! {
@@ -36,6 +43,8 @@ local! {
         frames: Frames::new(),
         shard: Cell::new(None),
         exited: Cell::new(false),
+        unlimited: Cell::new(false),
+        meter: Meter(Cell::new(None)),
     };
 }
 
@@ -52,7 +61,60 @@ pub(crate) fn fast() -> Ptr<Cache> {
     with(|thread| thread.fast.get())
 }
 
+/// Runs `f` with no limit applying to this thread.
+pub(crate) fn unlimited<R>(f: impl FnOnce() -> R) -> R {
+    struct Restore(bool);
+
+    impl Drop for Restore {
+        fn drop(&mut self) {
+            with(|thread| thread.unlimited.set(self.0));
+        }
+    }
+
+    let _restore = Restore(with(|thread| thread.unlimited.replace(true)));
+    f()
+}
+
+/// Runs Grove's own code that allocates, such as for an error's text, in the root and with no limit.
+pub(crate) fn aside<R>(f: impl FnOnce() -> R) -> R {
+    struct Leave(Option<Mark>);
+
+    impl Drop for Leave {
+        fn drop(&mut self) {
+            self.0.into_iter().for_each(|mark| with(|thread| thread.leave(mark)));
+        }
+    }
+
+    let _leave = Leave(with(|thread| (!thread.current().is_root()).then(|| thread.enter(Node::root()))));
+    unlimited(f)
+}
+
+/// Counts a call, if this thread is being measured.
+#[inline]
+pub(crate) fn record(event: Event) {
+    with(|thread| {
+        if thread.meter.is_on() {
+            thread.meter.record(event);
+        }
+    });
+}
+
 impl Thread {
+    pub fn is_unlimited(&self) -> bool {
+        self.unlimited.get()
+    }
+
+    pub fn reading(&self) -> Option<Reading> {
+        self.meter.0.get()
+    }
+
+    /// Sets the meter, or turns it off, and gives what it read.
+    pub fn set_reading(&self, reading: Option<Reading>) -> Option<Reading> {
+        let old = self.meter.0.replace(reading);
+        self.refresh();
+        old
+    }
+
     #[inline]
     pub fn shard(&self) -> ShardId {
         self.shard.get().unwrap_or_else(|| self.start())
@@ -130,7 +192,8 @@ impl Thread {
     #[inline]
     fn refresh(&self) {
         let own = self.frames.with_top(|seat| (!seat.node().is_root()).then(|| seat.cache())).flatten();
-        self.fast.set(own.unwrap_or(self.root_cache.get()).unwrap_or(Cache::none()));
+        let cache = own.unwrap_or(self.root_cache.get()).filter(|_| !self.meter.is_on());
+        self.fast.set(cache.unwrap_or(Cache::none()));
     }
 
     /// Makes `node`, which the caller keeps alive, current until the mark is left.

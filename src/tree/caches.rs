@@ -4,6 +4,7 @@ use super::{Node, Tree};
 use crate::cache::Cache;
 use crate::heap::Heap;
 use crate::raw::Ptr;
+use crate::sync::heavy_fence;
 
 impl Tree {
     /// Calls `visit` with each cache of `heap`, with its shard unlocked.
@@ -14,6 +15,23 @@ impl Tree {
             cache.map_or(heap.caches.first(), |cache| heap.caches.after(cache))
         };
         core::iter::successors(after(None), |&cache| after(Some(cache))).for_each(&mut visit);
+    }
+
+    /// Frees what the caches of a subtree hold, and gives up its credit, so that it is charged
+    /// for live blocks only.
+    pub fn reclaim(&self, top: Ptr<Node>) {
+        self.subtree(top).for_each(|node| self.freeze_caches(node));
+        let fenced = heavy_fence();
+        for node in self.subtree(top) {
+            for heap in node.account.heaps().filter(|_| fenced) {
+                // SAFETY: the fence came after the freeze. A cache opened since is not frozen.
+                self.each_cache(heap, |cache| unsafe { cache.drain() });
+            }
+            for heap in node.account.heaps() {
+                let _shard = heap.shard.lock();
+                heap.return_credit();
+            }
+        }
     }
 
     /// Freezes every cache of `node`.

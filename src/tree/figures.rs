@@ -8,6 +8,7 @@ use crate::raw::Ptr;
 ///
 /// The live figures are exact while no thread is allocating or freeing in the arena.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize))]
 #[non_exhaustive]
 pub struct Stats {
     /// The bytes in live blocks, each at its rounded size.
@@ -18,6 +19,29 @@ pub struct Stats {
     pub peak_bytes: usize,
     /// The bytes of the slabs and spans that the arena owns, live or free.
     pub reserved_bytes: usize,
+}
+
+impl Stats {
+    /// The figures of both. Peaks need not coincide, so it takes the higher.
+    pub(crate) fn including(self, other: Stats) -> Stats {
+        Stats {
+            live_bytes: self.live_bytes.saturating_add(other.live_bytes),
+            live_blocks: self.live_blocks.saturating_add(other.live_blocks),
+            peak_bytes: self.peak_bytes.max(other.peak_bytes),
+            reserved_bytes: self.reserved_bytes.saturating_add(other.reserved_bytes),
+        }
+    }
+
+    pub(crate) fn with_credible_peak(self) -> Stats {
+        Stats { peak_bytes: self.peak_bytes.max(self.live_bytes), ..self }
+    }
+}
+
+impl Node {
+    /// The peak of the subtree. An arena that keeps no total knows only its own.
+    pub fn total_peak(&self) -> usize {
+        self.account.total.peak().max(self.account.own.peak())
+    }
 }
 
 /// Sums over heaps. A cache may hold blocks of another heap, so only an arena's sums mean anything.
@@ -36,9 +60,11 @@ impl Census {
         self.out_bytes += heap.out_bytes.get();
         self.out_blocks += heap.out_blocks.get();
         self.reserved += heap.reserved.get();
-        for (bytes, blocks) in heap.caches.iter().map(|cache| cache.held()) {
-            self.cached_bytes += bytes;
-            self.cached_blocks += blocks;
+        for cache in heap.caches.iter() {
+            for (class, len) in cache.lengths() {
+                self.cached_bytes += len * class.size();
+                self.cached_blocks += len;
+            }
         }
         self
     }
@@ -58,6 +84,12 @@ impl Tree {
             let _shard = heap.shard.lock();
             census.with(heap)
         })
+    }
+
+    /// The figures of `top` and its descendants.
+    pub fn total_stats(&self, top: Ptr<Node>) -> Stats {
+        let start = Stats { peak_bytes: top.total_peak(), ..Stats::default() };
+        self.subtree(top).map(|node| self.stats(node)).fold(start, Stats::including).with_credible_peak()
     }
 
     /// The figures of `node` alone.

@@ -7,33 +7,39 @@ mod caches;
 mod death;
 mod figures;
 mod handle;
+mod limits;
 mod node;
+mod release;
 mod seat;
 mod verify;
+mod walk;
 
 pub(crate) use caches::retire_cache;
 pub use figures::Stats;
 pub(crate) use handle::Handle;
+pub(crate) use limits::{Bounds, Refusal};
 pub(crate) use node::{Node, Settings};
 pub(crate) use seat::Seat;
 pub(crate) use verify::verify;
+pub(crate) use walk::walk;
 
 use crate::raw::Ptr;
 use crate::sync::{Guard, Lock, global};
 
 global! {
-    static TREE: Lock<()> = Lock::new(());
+    /// It holds the serial number of the newest arena.
+    static TREE: Lock<u64> = Lock::new(0);
 }
 
 /// The tree lock, held.
 pub(crate) struct Tree {
-    _guard: Guard<'static, ()>,
+    newest: Guard<'static, u64>,
 }
 
 impl Tree {
     #[inline]
     pub fn lock() -> Tree {
-        Tree { _guard: TREE.lock() }
+        Tree { newest: TREE.lock() }
     }
 
     /// `top` and its descendants, parents first.

@@ -2,11 +2,12 @@
 
 use core::alloc::Layout;
 
-use super::Tree;
+use super::limits::Budget;
+use super::{Bounds, Tree};
 use crate::cache::Cache;
 use crate::heap::{Account, DEFAULT_PAGE_SIZE, ShardId, meta};
 use crate::raw::{Addr, AtomicLink, Links, List, Ptr, role};
-use crate::sync::{AtomicU64, global};
+use crate::sync::{AtomicU64, Cell, global};
 
 /// Arenas nearer to the root than this always keep a total for their subtree.
 const GAUGED_DEPTH: usize = 16;
@@ -29,7 +30,7 @@ pub(super) mod state {
     }
 }
 
-/// The tree lock guards the lists.
+/// The tree lock guards the lists and cells.
 #[repr(C, align(64))]
 pub(crate) struct Node {
     /// First, so that a node and its account have one address.
@@ -38,7 +39,12 @@ pub(crate) struct Node {
     pub(super) state: AtomicU64,
     /// The cache of the first thread inside, which finds it with no lock.
     pub(super) primary: AtomicLink<Cache>,
+    pub budget: Budget,
+    /// The second in which its hard limit last wrote to stderr.
+    pub warned_at: core::sync::atomic::AtomicUsize,
     pub depth: usize,
+    /// Rises with the time of creation.
+    pub(super) serial: Cell<u64>,
     pub(super) children: List<Siblings>,
     siblings: Links<Node>,
     /// The name follows the node in memory.
@@ -47,7 +53,7 @@ pub(crate) struct Node {
 
 role!(Siblings: Node.siblings);
 
-// SAFETY: its only cells are the lists, which the tree lock guards.
+// SAFETY: the tree lock guards its lists and cells.
 unsafe impl Sync for Node {}
 
 global! {
@@ -58,15 +64,21 @@ global! {
 #[derive(Clone, Copy, Default, Debug)]
 pub(crate) struct Settings {
     pub page_size: Option<usize>,
+    pub bounds: Bounds,
 }
 
 impl Node {
+    pub const ANONYMOUS: &str = "<anonymous>";
+
     const fn new(account: Account, depth: usize, name_len: usize) -> Node {
         Node {
             account,
             state: AtomicU64::new(state::HANDLE),
             primary: AtomicLink::none(),
+            budget: Budget::unlimited(),
+            warned_at: core::sync::atomic::AtomicUsize::new(0),
             depth,
+            serial: Cell::new(0),
             children: List::new(),
             siblings: Links::new(),
             name_len,
@@ -92,7 +104,7 @@ impl Node {
     pub(super) fn create(parent: Ptr<Node>, name: &str, settings: Settings, shard: ShardId) -> Option<Ptr<Node>> {
         let depth = parent.depth + 1;
         let page_size = settings.page_size.unwrap_or(parent.account.page_size);
-        let account = Account::new(Some(parent.account()), page_size, depth < GAUGED_DEPTH);
+        let account = Account::new(Some(parent.account()), page_size, depth < GAUGED_DEPTH || settings.bounds.any());
         let layout = Some(Node::layout(name.len())).filter(|layout| layout.size() - size_of::<Node>() == name.len())?;
         let block = meta::alloc(shard, layout)?;
         // SAFETY: the block is new and has room for both. It is freed when the node has died.
@@ -100,7 +112,10 @@ impl Node {
             (block + size_of::<Node>()).ptr::<u8>().copy_from_nonoverlapping(name.as_ptr(), name.len());
             Ptr::write(block, Node::new(account, depth, name.len()))
         };
-        let _tree = Tree::lock();
+        node.store_bounds(settings.bounds);
+        let mut tree = Tree::lock();
+        *tree.newest += 1;
+        node.serial.set(*tree.newest);
         node.account.up.set(parent.account().gauged().next());
         parent.children.push_back(node);
         Some(node)
@@ -116,7 +131,7 @@ impl Node {
     pub fn name(&self) -> &str {
         match self.name_len {
             0 if self.account.is_root() => "root",
-            0 => "<anonymous>",
+            0 => Node::ANONYMOUS,
             // SAFETY: `create` copied a string of this length to just after the node.
             len => unsafe {
                 let bytes = (Addr::of(self) + size_of::<Node>()).ptr();

@@ -47,3 +47,14 @@ pub(crate) fn at_thread_exit(hook: fn()) {
     // SAFETY: the key is never deleted.
     unsafe { libc::pthread_setspecific(key, hook as *const c_void) };
 }
+
+/// The time since some fixed moment.
+pub(crate) fn now() -> Duration {
+    // SAFETY: an all-zero `timespec` is valid, and the call only writes to it.
+    let time = unsafe {
+        let mut time: libc::timespec = core::mem::zeroed();
+        libc::clock_gettime(libc::CLOCK_MONOTONIC, &mut time);
+        time
+    };
+    Duration::new(time.tv_sec as u64, time.tv_nsec as u32)
+}

@@ -1,0 +1,140 @@
+//! Deciding what a charge that has met a ceiling means.
+//!
+//! Charges count cached blocks and credit, so they run ahead of the truth. A limit takes effect
+//! only after both have been taken back and the live bytes have been counted.
+
+use super::figures::Census;
+use super::{Node, Tree};
+use crate::heap::AllShards;
+use crate::raw::Ptr;
+use crate::sync::{AtomicBool, AtomicUsize, Ordering::Relaxed};
+
+const UNLIMITED: usize = usize::MAX;
+
+/// An arena's limits. They are written under the tree lock.
+pub(crate) struct Budget {
+    soft: AtomicUsize,
+    hard: AtomicUsize,
+    /// Whether the soft limit has been passed since this was last cleared.
+    passed: AtomicBool,
+}
+
+/// The limits of one arena.
+#[derive(Clone, Copy, Default, Debug)]
+pub(crate) struct Bounds {
+    pub soft: Option<usize>,
+    pub hard: Option<usize>,
+}
+
+impl Bounds {
+    pub fn any(self) -> bool {
+        self.soft.is_some() || self.hard.is_some()
+    }
+}
+
+impl Budget {
+    pub(super) const fn unlimited() -> Budget {
+        Budget { soft: AtomicUsize::new(UNLIMITED), hard: AtomicUsize::new(UNLIMITED), passed: AtomicBool::new(false) }
+    }
+
+    pub fn bounds(&self) -> Bounds {
+        let read = |limit: &AtomicUsize| Some(limit.load(Relaxed)).filter(|&limit| limit != UNLIMITED);
+        Bounds { soft: read(&self.soft), hard: read(&self.hard) }
+    }
+
+    #[inline]
+    pub fn is_passed(&self) -> bool {
+        self.passed.load(Relaxed)
+    }
+}
+
+/// A request that a hard limit does not allow.
+pub(crate) struct Refusal {
+    /// The arena with that limit: the one asked, or an ancestor.
+    pub node: Ptr<Node>,
+    pub limit: usize,
+    pub live_bytes: usize,
+}
+
+impl Node {
+    pub(super) fn store_bounds(&self, bounds: Bounds) {
+        self.budget.soft.store(bounds.soft.unwrap_or(UNLIMITED), Relaxed);
+        self.budget.hard.store(bounds.hard.unwrap_or(UNLIMITED), Relaxed);
+        self.update_ceiling();
+    }
+
+    fn set_passed(&self, passed: bool) {
+        self.budget.passed.store(passed, Relaxed);
+        self.update_ceiling();
+    }
+
+    fn update_ceiling(&self) {
+        let soft = if self.budget.is_passed() { UNLIMITED } else { self.budget.soft.load(Relaxed) };
+        self.account.ceiling.store(soft.min(self.budget.hard.load(Relaxed)), Relaxed);
+    }
+}
+
+impl Ptr<Node> {
+    /// The innermost of this arena and its ancestors whose soft limit has been passed.
+    #[inline]
+    pub fn passed_limit(self) -> Option<Ptr<Node>> {
+        self.account().gauged().map(Node::of).find(|node| node.budget.is_passed())
+    }
+}
+
+impl Tree {
+    /// Judges a request by `node` to grow by `bytes`, and marks the soft limits that it passes.
+    pub fn settle(&self, node: Ptr<Node>, bytes: usize) -> Result<(), Refusal> {
+        let pressed = || node.account().gauged().map(Node::of).filter(|node| is_pressed(*node, bytes));
+        let Some(outermost) = pressed().last() else { return Ok(()) };
+        self.reclaim(outermost);
+        let shards = AllShards::lock();
+        for node in pressed() {
+            let (limit, live_bytes) = (node.budget.hard.load(Relaxed), self.live_bytes(node, &shards));
+            if live_bytes.saturating_add(bytes) > limit {
+                return Err(Refusal { node, limit, live_bytes });
+            }
+        }
+        for node in pressed() {
+            if self.live_bytes(node, &shards).saturating_add(bytes) > node.budget.soft.load(Relaxed) {
+                node.set_passed(true);
+            }
+        }
+        Ok(())
+    }
+
+    fn live_bytes(&self, top: Ptr<Node>, _shards: &AllShards) -> usize {
+        self.subtree(top).map(|node| node.account.heaps().fold(Census::default(), Census::with).live_bytes()).sum()
+    }
+
+    /// Gives an arena new limits, which apply to what it already holds. With `clear`, it forgets
+    /// that the soft limit was passed, unless it still is.
+    pub fn set_bounds(&self, node: Ptr<Node>, bounds: Bounds, clear: bool) {
+        if bounds.any() && !node.account.is_gauged.load(Relaxed) {
+            self.start_gauging(node);
+        }
+        node.store_bounds(bounds);
+        if clear {
+            node.set_passed(false);
+        }
+        if is_pressed(node, 0) {
+            self.reclaim(node);
+            if self.live_bytes(node, &AllShards::lock()) > node.budget.soft.load(Relaxed) {
+                node.set_passed(true);
+            }
+        }
+    }
+
+    fn start_gauging(&self, top: Ptr<Node>) {
+        let _shards = AllShards::lock();
+        top.account.total.start_at(self.subtree(top).map(|node| node.account.own.level()).sum());
+        top.account.is_gauged.store(true, Relaxed);
+        for node in self.subtree(top).skip(1) {
+            node.account.up.set(node.parent().and_then(|parent| parent.account().gauged().next()));
+        }
+    }
+}
+
+fn is_pressed(node: Ptr<Node>, bytes: usize) -> bool {
+    node.account.total.level().saturating_add(bytes) > node.account.ceiling.load(Relaxed)
+}

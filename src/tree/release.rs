@@ -1,0 +1,42 @@
+//! Freeing all that a subtree holds.
+
+use super::node::state;
+use super::{Node, Tree};
+use crate::raw::Ptr;
+use crate::sync::Ordering;
+
+const SHUT: u64 = state::CLOSED | state::PRIMARY;
+
+impl Tree {
+    /// Frees every block of `top`, which is not the root, and of its descendants. If a thread is
+    /// inside one of them it frees nothing, and gives that one.
+    ///
+    /// # Safety
+    /// None of the blocks is used again.
+    pub unsafe fn release(&self, top: Ptr<Node>) -> Result<(), Ptr<Node>> {
+        let shut = |old| (old % state::HANDLE == 0).then_some(old | SHUT);
+        let busy =
+            self.subtree(top).find(|node| node.state.fetch_update(Ordering::Acquire, Ordering::Relaxed, shut).is_err());
+        if busy.is_none() {
+            for heap in self.subtree_children_first(top).flat_map(|node| node.account.heaps()) {
+                let shard = heap.shard.lock();
+                heap.caches.iter().for_each(|cache| cache.forget(&shard));
+                // SAFETY: the caller's promise.
+                drop(unsafe { shard.wipe(heap) });
+            }
+        }
+        // A node whose last handle went meanwhile is already waiting for the tree lock, to merge.
+        for node in self.subtree(top).take_while(|&node| Some(node) != busy) {
+            node.state.fetch_and(!SHUT, Ordering::Release);
+        }
+        busy.map_or(Ok(()), Err)
+    }
+
+    fn subtree_children_first(&self, top: Ptr<Node>) -> impl Iterator<Item = Ptr<Node>> {
+        let deepest = |from| core::iter::successors(Some(from), |node: &Ptr<Node>| node.children.first()).last();
+        core::iter::successors(deepest(top), move |&node| {
+            let parent = node.parent().filter(|_| node != top)?;
+            parent.children.after(node).map_or(Some(parent), deepest)
+        })
+    }
+}
