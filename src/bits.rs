@@ -57,6 +57,11 @@ impl Bits<'_> {
         masks(range).map(|(index, mask)| (self.0[index].get() & mask).count_ones() as usize).sum()
     }
 
+    pub fn copy(self, from: Bits<'_>) {
+        // Writing only what differs leaves the untouched pages of a bitmap out of memory.
+        self.0.iter().zip(from.0).filter(|(to, from)| to.get() != from.get()).for_each(|(to, from)| to.set(from.get()));
+    }
+
     pub fn runs(self, range: Range<usize>) -> impl Iterator<Item = Range<usize>> {
         runs(range, move |index| self.0[index].get())
     }

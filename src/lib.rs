@@ -5,6 +5,7 @@ mod bits;
 mod corruption;
 mod os;
 mod raw;
+pub mod settings;
 mod sync;
 mod units;
 
@@ -16,10 +17,13 @@ mod heap;
 
 mod cache;
 
+mod purge;
 mod tree;
 
 mod thread;
 
+#[cfg(all(unix, not(loom)))]
+mod fork;
 mod oom;
 
 mod global;
@@ -37,6 +41,7 @@ pub use measure::measure;
 pub use oom::{
     AllocFailure, FailureCause, OomResponse, emergency_reserve, last_failure, set_emergency_reserve, set_oom_handler,
 };
+pub use purge::trim;
 pub use report::{ArenaReport, ClassReport, Detail, Report, detailed_report, report};
 pub use thread::Usage;
 pub use tree::Stats;

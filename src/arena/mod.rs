@@ -146,7 +146,11 @@ impl Arena {
         } else {
             let tree = Tree::lock();
             // SAFETY: the caller's promise.
-            let Err(busy) = (unsafe { tree.release(self.0.node()) }) else { return Ok(()) };
+            let Err(busy) = (unsafe { tree.release(self.0.node()) }) else {
+                drop(tree);
+                crate::purge::attend();
+                return Ok(());
+            };
             // If that arena has died since, the thread was inside this one's subtree all the same.
             Some(Handle::revive(busy).unwrap_or_else(|| self.0.clone()))
         };

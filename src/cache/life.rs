@@ -1,6 +1,6 @@
 //! Where caches come from and go to.
 
-use super::{Cache, Homed, sizing};
+use super::{Cache, Homed, Rest, sizing};
 use crate::heap::{Account, Heap, Locked};
 use crate::page::Tag;
 use crate::raw::{List, Ptr};
@@ -34,6 +34,7 @@ impl Locked {
         cache.heap.set(Some(heap));
         cache.busy.store(true, Ordering::Relaxed);
         heap.caches.push_back(cache);
+        self.roster.set(cache, Rest::Awake);
         Some(cache)
     }
 
@@ -52,7 +53,9 @@ impl Locked {
         cache.forget(self);
         cache.tag.set(Tag::NEVER);
         cache.heap.set(None);
+        cache.thread.set(None);
         heap.caches.remove(cache);
+        self.roster.set(cache, Rest::Asleep);
         for bin in cache.stacked.get().map(|class| cache.bin(class)) {
             bin.batch.set(bin.batch.get() / 2);
         }

@@ -4,14 +4,18 @@
 
 mod bin;
 mod life;
+mod rest;
 mod sizing;
 mod traffic;
 
 use bin::Bin;
 pub(crate) use life::Spares;
+use rest::Rest;
+pub(crate) use rest::Roster;
 
 use crate::class::{Class, Classes};
 use crate::heap::{Heap, ShardId};
+use crate::os::ThreadId;
 use crate::page::Tag;
 use crate::raw::{Addr, Links, Ptr, role};
 use crate::sync::{AtomicBool, Cell, global};
@@ -47,13 +51,19 @@ pub(crate) struct Cache {
     stacked: Cell<Classes>,
     /// The bytes that the bins have room for.
     capacity: Cell<usize>,
+    rest: Cell<Rest>,
+    /// The thread whose root cache this is, in case it ends without its exit hook.
+    pub thread: Cell<Option<ThreadId>>,
     links: Links<Cache>,
+    resting: Links<Cache>,
 }
 
 role!(
     /// The caches of one heap, or a shard's spare ones.
     Homed: Cache.links
 );
+
+role!(Resting: Cache.resting);
 
 struct Shared(Cache);
 
@@ -76,7 +86,10 @@ impl Cache {
             frozen: Cell::new(false),
             stacked: Cell::new(Classes::NONE),
             capacity: Cell::new(0),
+            rest: Cell::new(Rest::Asleep),
+            thread: Cell::new(None),
             links: Links::new(),
+            resting: Links::new(),
         }
     }
 

@@ -1,6 +1,6 @@
 //! Batches of blocks between a cache and the heaps.
 
-use super::{Cache, Load, sizing};
+use super::{Cache, Load, Rest, sizing};
 use crate::class::Class;
 use crate::corruption::{Checked, ensure};
 use crate::heap::{self, Account, AllShards, Fill, Heap, Limits, Locked, Shortfall};
@@ -13,11 +13,18 @@ impl Cache {
     #[inline]
     pub fn lock_home(&self) -> (Locked, Ptr<Heap>) {
         let shard = self.home.lock();
-        if self.frozen.replace(false) {
-            self.stacked.get().for_each(|class| self.bin(class).thaw());
+        if self.frozen.get() {
+            self.thaw(&shard);
         }
         let Some(heap) = self.heap.get() else { crate::os::fatal(format_args!("a spare cache was used")) };
         (shard, heap)
+    }
+
+    fn thaw(&self, home: &Locked) {
+        self.stacked.get().for_each(|class| self.bin(class).thaw());
+        self.frozen.set(false);
+        // SAFETY: caches are only ever made in place, and leave the roster before they are freed.
+        home.roster.set(unsafe { Ptr::at(Addr::of(self)) }, Rest::Awake);
     }
 
     /// Takes a block after a pop has failed, and more for the pops to come.
@@ -98,12 +105,9 @@ impl Cache {
     }
 
     /// Empties a cache that has no owner, and whose blocks are about to be wiped with their heap.
-    pub fn forget(&self, _home: &Locked) {
-        for bin in self.stacked.get().map(|class| self.bin(class)) {
-            bin.note_taken(bin.len());
-            bin.thaw();
-        }
-        self.frozen.set(false);
+    pub fn forget(&self, home: &Locked) {
+        self.stacked.get().map(|class| self.bin(class)).for_each(|bin| bin.note_taken(bin.len()));
+        self.thaw(home);
     }
 
     /// Checks the blocks of a cache, if it is frozen.

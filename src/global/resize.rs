@@ -8,11 +8,11 @@ use super::source::Source;
 use crate::cache::TABLED_MAX;
 use crate::class::{Route, last_byte};
 use crate::heap::{self, Fill, Limits, Shortfall};
-use crate::oom;
 use crate::page::Segment;
 use crate::raw::{Addr, Ptr};
 use crate::thread::{self, Event};
 use crate::tree::{Handle, Node};
+use crate::{oom, purge};
 
 /// # Safety
 /// That of `GlobalAlloc::realloc`.
@@ -101,6 +101,7 @@ unsafe fn relocate(block: Addr, old: Layout, new: Layout, owner: Ptr<Node>, limi
     // SAFETY: the caller's promise. The new block is apart from the old one.
     unsafe {
         if let Some(resized) = heap::resize(block, owner.account(), routes, old.align(), limits)? {
+            purge::attend();
             return Ok(resized);
         }
         let moved = Source::of(owner).take(new, Fill::Anything, limits)?;

@@ -7,11 +7,11 @@ use super::source::Source;
 use crate::cache::Cache;
 use crate::class::{Class, Route};
 use crate::heap::{self, Fill, Limits, Shortfall};
-use crate::oom;
 use crate::page::{Segment, Tag};
 use crate::raw::{Addr, Ptr};
 use crate::thread::{self, Event};
 use crate::tree::{Handle, Node};
+use crate::{oom, purge};
 
 #[inline(never)]
 pub(super) fn alloc(layout: Layout) -> *mut u8 {
@@ -32,6 +32,7 @@ pub(super) fn alloc_zeroed(layout: Layout) -> *mut u8 {
 fn alloc_in_current(layout: Layout, fill: Fill) -> *mut u8 {
     let taken = Source::current().take(layout, fill, Limits::Enforced);
     let block = taken.map_or_else(|shortfall| alloc_again(layout, fill, shortfall), Some);
+    purge::attend();
     block.inspect(|_| thread::record(Event::Alloc(layout.size()))).map_or(null_mut(), Addr::ptr)
 }
 
@@ -66,13 +67,14 @@ pub(super) unsafe fn free_anywhere(block: Addr, layout: Layout) {
     unsafe {
         match Route::of(layout) {
             Route::Cached(class) => match cache_of_owner(block, class) {
-                Some(cache) if cache.bin(class).push(block) => {}
+                Some(cache) if cache.bin(class).push(block) => return,
                 Some(cache) => cache.overflow(class, block),
                 None => heap::give_one(class, block),
             },
             route => heap::give_uncached(block, route),
         }
     }
+    purge::attend();
 }
 
 /// Whether the tag of a block shows it to belong to the arena with tag `arena`.

@@ -106,11 +106,13 @@ impl Locked {
         } else {
             heap.ensure_tagged(slab);
             heap.ensure_listed(slab);
+            self.queue.note_given(slab, count * class.size());
         }
     }
 
     /// Gives up a slab that is not part of a loan, whatever its bitmap says.
     pub(super) fn close_slab(&mut self, heap: Ptr<Heap>, slab: Ptr<Span>) {
+        self.queue.remove(slab);
         heap.detach(slab);
         sub(&heap.reserved, slab.len.get());
         slab.kind.set(Kind::Unused);

@@ -10,6 +10,7 @@ mod large;
 mod loan;
 mod merge;
 pub(crate) mod meta;
+mod purge;
 mod shard;
 mod stash;
 mod survey;

@@ -5,9 +5,10 @@
 use core::ops::{Deref, DerefMut};
 use core::sync::atomic::AtomicUsize;
 
+use super::purge::Queue;
 use super::stash::Stash;
 use super::{Account, Deed, Heap};
-use crate::cache::Spares;
+use crate::cache::{Roster, Spares};
 use crate::os;
 use crate::page::Span;
 use crate::raw::{Addr, Ptr};
@@ -22,7 +23,9 @@ pub(crate) struct Shard {
     /// The root arena's heap, which would otherwise be sought in a long chain.
     root: Option<Ptr<Heap>>,
     pub(super) stash: Stash,
+    pub(super) queue: Queue,
     pub spares: Spares,
+    pub roster: Roster,
 }
 
 #[repr(align(128))]
@@ -35,7 +38,8 @@ struct Slot {
 global! {
     static SHARDS: [Slot; MOST_SHARDS] = [const {
         let meta = Heap::new(None, ShardId(0));
-        let shard = Shard { meta, root: None, stash: Stash::new(), spares: Spares::new() };
+        let (stash, queue, spares, roster) = (Stash::new(), Queue::new(), Spares::new(), Roster::new());
+        let shard = Shard { meta, root: None, stash, queue, spares, roster };
         Slot { shard: Lock::new(shard), threads: AtomicUsize::new(0) }
     }; MOST_SHARDS];
 }

@@ -66,7 +66,7 @@ impl Locked {
         let mut left = out.len();
         let mut next = Some(self.slab_for(heap, class)?);
         while let Some(slab) = next.filter(|_| left > 0) {
-            left -= heap.take_from(slab, class, &mut out[..left]);
+            left -= self.take_from(heap, slab, class, &mut out[..left]);
             next = heap.partial(Kind::Slab(class)).first();
         }
         Some(out.len() - left)
@@ -76,15 +76,30 @@ impl Locked {
         let at_hand = heap.partial(Kind::Mixed).iter().take(MIXED_PROBES);
         let taken = at_hand
             .filter(|slab| slab.free_bytes() >= class.size())
-            .map(|slab| heap.take_from(slab, class, out))
+            .map(|slab| self.take_from(heap, slab, class, out))
             .find(|&count| count > 0);
         let count = match taken {
             Some(count) => count,
-            None => heap.take_from(self.open_slab(heap, Kind::Mixed, class, MIXED_LEN)?, class, out),
+            None => {
+                let slab = self.open_slab(heap, Kind::Mixed, class, MIXED_LEN)?;
+                self.take_from(heap, slab, class, out)
+            }
         };
         let growth = &heap.growth[class.index()];
         growth.set(NURSERY_STEPS.min(growth.get() + (count * class.size()).div_ceil(NURSERY_STEP) as u8));
         Some(count)
+    }
+
+    #[inline]
+    fn take_from(&mut self, heap: Ptr<Heap>, slab: Ptr<Span>, class: Class, out: &mut [Addr]) -> usize {
+        heap.ensure_tagged(slab);
+        heap.set_inherited(slab, false);
+        let count = slab.take(class, out);
+        self.queue.note_taken(slab, &out[out.len() - count..], class.size());
+        if slab.free_grains.get() == 0 {
+            heap.partial(slab.kind.get()).remove(slab);
+        }
+        count
     }
 
     /// The slab of `class` to take from next.
@@ -138,10 +153,11 @@ impl Locked {
         let victims = core::iter::successors(Some(first), |&victim| after(victim).filter(|&next| next != first));
         victims.take(VICTIM_PROBES).filter(|&victim| victim != heap).find_map(|victim| {
             heap.victim.set(after(victim));
-            let _lock = victim.shard.try_lock()?;
+            let mut other = victim.shard.try_lock()?;
             let spare = victim.partial(kind).iter().skip(VICTIM_KEEPS).take(VICTIM_PROBES);
             let slab = { spare }.find(|slab| slab.is_roomy() && slab.partner.get().is_none())?;
             heap.victim.set(Some(victim));
+            other.queue.remove(slab);
             victim.detach(slab);
             let (blocks, len) = (slab.used_grains(), slab.len.get());
             for (from, to, amount) in [
@@ -167,16 +183,5 @@ impl Heap {
             && wanted * class.size() <= usize::from(NURSERY_STEPS) * NURSERY_STEP
             && self.account.get().is_some_and(|account| !account.is_root())
             && self.partial(Kind::Slab(class)).is_empty()
-    }
-
-    #[inline]
-    fn take_from(&self, slab: Ptr<Span>, class: Class, out: &mut [Addr]) -> usize {
-        self.ensure_tagged(slab);
-        self.set_inherited(slab, false);
-        let count = slab.take(class, out);
-        if slab.free_grains.get() == 0 {
-            self.partial(slab.kind.get()).remove(slab);
-        }
-        count
     }
 }

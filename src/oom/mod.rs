@@ -9,9 +9,9 @@ use core::sync::atomic::Ordering::Relaxed;
 pub use failure::{AllocFailure, FailureCause, last_failure};
 pub use last_resort::{OomResponse, emergency_reserve, set_emergency_reserve, set_oom_handler};
 
-use crate::heap::{Limits, ShardId, Shortfall};
-use crate::tree::{Handle, Node, Refusal, Tree};
-use crate::{os, page, thread};
+use crate::heap::{Limits, Shortfall};
+use crate::tree::{Handle, Refusal, Tree};
+use crate::{os, page, purge, thread};
 
 /// No process has this much address space, so nothing is given up for such a request.
 const IMPOSSIBLE: u64 = 1 << 47;
@@ -45,11 +45,11 @@ pub(crate) fn persist<T>(
                 let failure = AllocFailure::new(layout, FailureCause::OutOfMemory, arena.get().name());
                 let is_possible = (layout.size() as u64) < IMPOSSIBLE;
                 if is_possible && !core::mem::replace(&mut reclaimed, true) {
-                    give_back_cached();
+                    purge::unmap_all();
                 } else if is_possible && page::reserve() > 0 {
                     page::set_reserve(0);
                 } else if last_resort::ask_handler(&failure) == OomResponse::Retry {
-                    give_back_cached();
+                    purge::unmap_all();
                 } else {
                     break failure;
                 }
@@ -77,11 +77,4 @@ fn refuse(Refusal { node, limit, live_bytes }: Refusal, layout: Layout) -> Alloc
         os::warn(format_args!("{failure}"));
     }
     failure
-}
-
-/// Frees what caches hold, and unmaps what is free.
-fn give_back_cached() {
-    Tree::lock().reclaim(Node::root());
-    ShardId::all().for_each(|shard| shard.lock().shed_spares());
-    page::unmap_free();
 }

@@ -2,12 +2,12 @@
 
 use super::segment::{Paging, Segment};
 use super::{HUGE_STEP, Pages, Purpose, SEGMENT, Span};
-use crate::os;
 use crate::raw::{Addr, Ptr};
+use crate::{os, settings};
 
 /// The first segment is this long and has no huge pages, so a small program stays small.
 const FIRST_SEGMENT: usize = 4 << 20;
-const HUGE_PAGE: usize = 2 << 20;
+pub(super) const HUGE_PAGE: usize = 2 << 20;
 /// Up to this much mapped memory, large blocks are assumed to be touched throughout.
 const TRUSTED_AT_FIRST: usize = 512 << 20;
 
@@ -20,12 +20,13 @@ pub(super) struct Growth {
     dense_at: usize,
     /// A mapping left without huge pages, to see how much of it the program touches.
     probe: Option<(Addr, usize)>,
+    first_segment: Option<Addr>,
     last_segment: Option<Addr>,
 }
 
 impl Growth {
     pub const fn new() -> Self {
-        Growth { mapped: 0, mappings: 0, dense_at: 0, probe: None, last_segment: None }
+        Growth { mapped: 0, mappings: 0, dense_at: 0, probe: None, first_segment: None, last_segment: None }
     }
 
     /// Counts a new mapping, and asks for huge pages in it if it promises to be dense.
@@ -41,11 +42,17 @@ impl Growth {
         let small = self.mapped + len <= FIRST_SEGMENT;
         self.mapped += len;
         self.mappings += 1;
-        if small || !dense {
-            return Paging::Plain;
+        if small {
+            self.first_segment = Some(base);
         }
-        os::advise_huge_pages(base, len, true);
-        Paging::Huge
+        let wanted = dense && !small && settings::huge_pages();
+        // Saying no matters too: some systems use huge pages unless they are told not to.
+        os::advise_huge_pages(base, len, wanted);
+        if wanted { Paging::Huge } else { Paging::Plain }
+    }
+
+    pub fn is_first(&self, base: Addr) -> bool {
+        self.first_segment == Some(base)
     }
 
     pub fn remove(&mut self, len: usize) {
@@ -101,7 +108,16 @@ impl Pages {
         Some(span)
     }
 
+    /// Turns huge pages off in a segment that is being purged, where the kernel would soon fill
+    /// the holes again.
+    pub fn suspend_huge_pages(&mut self, segment: Ptr<Segment>) {
+        if segment.paging.get() != Paging::Plain && segment.paging.replace(Paging::Suspended(0)) == Paging::Huge {
+            os::advise_huge_pages(segment.addr(), segment.len.get(), false);
+        }
+    }
+
     /// Notes that `len` bytes of `segment` that are not in memory have been handed out.
+    #[inline]
     pub(super) fn note_cold_use(&mut self, segment: Ptr<Segment>, len: usize) {
         if let Paging::Suspended(taken) = segment.paging.get() {
             if taken + len < HUGE_PAGE {

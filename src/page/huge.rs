@@ -47,12 +47,10 @@ impl Pages {
 
     fn enrol_huge(&mut self, span: Ptr<Span>) {
         self.huge.bucket(span.base.get()).push_front(span);
-        self.in_use += span.len.get();
     }
 
     fn strike_huge(&mut self, span: Ptr<Span>) {
         self.huge.bucket(span.base.get()).remove(span);
-        self.in_use -= span.len.get();
     }
 
     /// Takes the first `len` bytes of an idle mapping.
@@ -66,6 +64,7 @@ impl Pages {
             idle.len.set(idle.len.get() - len);
             self.huge.idle_bytes -= len;
         }
+        self.note_backlog();
     }
 
     fn reuse_huge(&mut self, len: usize, align: usize, purpose: Purpose) -> Option<Taken> {
@@ -106,6 +105,7 @@ impl Pages {
         }
         span.age.set(Age::Young);
         self.huge.idle.push_front(span);
+        self.note_backlog();
         let oldest = self.huge.idle.last().filter(|_| others >= SEARCHED)?;
         self.huge.remove_idle(oldest);
         Some(oldest)
@@ -141,11 +141,11 @@ pub(crate) fn free_huge(span: Ptr<Span>) {
     pages.strike_huge(span);
     let evicted = pages.make_idle(span);
     drop(pages);
-    evicted.into_iter().for_each(discard);
+    evicted.map(discard);
 }
 
-/// Gives a freed mapping, which is in no list, back to the OS.
-pub(super) fn discard(span: Ptr<Span>) {
+/// Gives a freed mapping, which is in no list, back to the OS, and gives the bytes returned.
+pub(super) fn discard(span: Ptr<Span>) -> usize {
     let (base, len) = (span.base.get(), span.len.get());
     let crowded = lock().is_crowded();
     // SAFETY: the mapping is free, and no list leads to it.
@@ -153,11 +153,13 @@ pub(super) fn discard(span: Ptr<Span>) {
         let mut pages = lock();
         pages.growth.remove(len);
         pages.descriptors.recycle(span);
-    } else {
-        // SAFETY: as above.
-        span.waiting.set(u32::from(!unsafe { os::purge(base, len) }));
-        lock().huge.vacant.push_front(span);
+        return len;
     }
+    // SAFETY: as above.
+    let zeroed = unsafe { os::purge(base, len) };
+    span.waiting.set(u32::from(!zeroed));
+    lock().huge.vacant.push_front(span);
+    if zeroed { len } else { 0 }
 }
 
 /// Gives a live huge block the length `len` without copying. It may move, to a multiple of `align`.
@@ -171,11 +173,10 @@ pub(crate) fn resize_huge(span: Ptr<Span>, len: usize, align: usize) -> Option<(
         pages.descriptors.reserve()?;
         let tail = pages.descriptors.make(base + len, old_len - len);
         pages.growth.mappings += 1;
-        pages.in_use -= old_len - len;
         span.len.set(len);
         let evicted = pages.make_idle(tail);
         drop(pages);
-        evicted.into_iter().for_each(discard);
+        evicted.map(discard);
         return Some(());
     }
     // Out of the index meanwhile: once the block has moved, its old address may be mapped again.

@@ -2,10 +2,12 @@
 //!
 //! One lock guards all of it. The layers above come here once per slab or large block at most.
 
+pub(crate) mod backlog;
 mod descriptors;
 mod free_lists;
 mod growth;
 mod huge;
+mod purge;
 mod reserve;
 mod segment;
 mod span;
@@ -19,10 +21,11 @@ use descriptors::Descriptors;
 use free_lists::FreeLists;
 use growth::Growth;
 pub(crate) use huge::{find_huge, free_huge, resize_huge, take_huge};
+pub(crate) use purge::{Reach, purge};
 pub(crate) use reserve::{reserve, set_reserve};
 use segment::Segments;
 pub(crate) use segment::{Segment, Tag};
-pub(crate) use span::{Age, Indexed, Kind, Listed, Owned, Queued, SLAB_GRAINS, Span};
+pub(crate) use span::{Age, Kind, Listed, Owned, Queued, SLAB_GRAINS, Span};
 pub(crate) use unmap::unmap_free;
 
 use crate::raw::{Addr, List, Ptr};
@@ -62,8 +65,7 @@ pub(crate) struct Pages {
     growth: Growth,
     /// Bytes of free spans that wait to be purged.
     waiting: usize,
-    /// Bytes of spans and huge blocks that are in use.
-    in_use: usize,
+    share: backlog::Share,
     reserve: Option<(Addr, usize)>,
 }
 
@@ -76,9 +78,21 @@ global! {
         huge: huge::Mappings::new(),
         growth: Growth::new(),
         waiting: 0,
-        in_use: 0,
+        share: backlog::Share::NONE,
         reserve: None,
     });
+}
+
+impl Pages {
+    fn backlog(&self) -> usize {
+        self.waiting + self.huge.idle_bytes
+    }
+
+    #[inline]
+    fn note_backlog(&mut self) {
+        let backlog = self.backlog();
+        self.share.update(backlog);
+    }
 }
 
 #[inline]

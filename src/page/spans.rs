@@ -14,23 +14,30 @@ impl Pages {
     pub fn take(&mut self, len: usize, align: usize, purpose: Purpose) -> Option<Taken> {
         self.descriptors.reserve()?;
         let padded = len + align.saturating_sub(UNIT);
-        let mut span = match self.warm.find(padded).or_else(|| self.cold.find(padded)) {
+        let free = match self.warm.find(padded).or_else(|| self.cold.find(padded)) {
             Some(span) => span,
             None => self.add_segment(padded, purpose)?,
         };
+        let span = self.carve(free, free.base.get().align_up(align), len);
+        let written = self.occupy(span.segment(), span.units());
+        self.note_cold_use(span.segment(), len - written.len());
+        Some(Taken { span, written })
+    }
+
+    /// Cuts `len` bytes at `start` out of a listed free span. Descriptors have been reserved.
+    #[inline]
+    pub(super) fn carve(&mut self, span: Ptr<Span>, start: Addr, len: usize) -> Ptr<Span> {
         self.unlist(span);
-        let padding = span.base.get().align_up(align) - span.base.get();
-        if padding > 0 {
-            let front = self.split_front(span, padding);
+        if start > span.base.get() {
+            let front = self.split_front(span, start - span.base.get());
             self.list(front);
         }
-        if span.len.get() > len {
-            let front = self.split_front(span, len);
-            self.list(span);
-            span = front;
+        if span.len.get() == len {
+            return span;
         }
-        let written = self.occupy(span.segment(), span.units());
-        Some(Taken { span, written })
+        let front = self.split_front(span, len);
+        self.list(span);
+        front
     }
 
     /// Whether `len` bytes can be had that are still in memory.
@@ -44,9 +51,9 @@ impl Pages {
         segment.map(Map::Written).set(units.clone());
         segment.map(Map::Waiting).set(units.clone());
         span.waiting.set(units.len() as u32);
-        self.in_use -= span.len.get();
         self.waiting += span.len.get();
         self.coalesce(span);
+        self.note_backlog();
     }
 
     /// Gives a span in use the length `len` where it lies, if there is room.
@@ -70,7 +77,8 @@ impl Pages {
             cut_front(next, extra);
             self.list(next);
         }
-        self.occupy(span.segment(), gained);
+        let written = self.occupy(span.segment(), gained);
+        self.note_cold_use(span.segment(), extra - written.len());
         span.len.set(len);
         span.record_ends();
         Some(())
@@ -113,9 +121,8 @@ impl Pages {
     }
 
     /// Marks free units as in use, and gives the offsets in them that may not be zero.
-    fn occupy(&mut self, segment: Ptr<Segment>, units: Range<usize>) -> Range<usize> {
-        let (first, len) = (units.start, units.len() * UNIT);
-        self.in_use += len;
+    pub(super) fn occupy(&mut self, segment: Ptr<Segment>, units: Range<usize>) -> Range<usize> {
+        let first = units.start;
         let written = match segment.map(Map::Written).hull(units.clone()) {
             None => 0..0,
             Some(hull) => {
@@ -126,9 +133,7 @@ impl Pages {
                 (hull.start - first) * UNIT..(hull.end - first) * UNIT
             }
         };
-        if written.len() < len {
-            self.note_cold_use(segment, len - written.len());
-        }
+        self.note_backlog();
         written
     }
 }

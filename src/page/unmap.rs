@@ -33,6 +33,7 @@ pub(crate) fn unmap_free() {
             pages.segments.push_back(segment);
         }
     }
+    pages.note_backlog();
 }
 
 impl Pages {

@@ -51,6 +51,11 @@ pub(crate) fn back_off(round: u32) {
     }
 }
 
+/// Lets a thread that waits for a lock just released have its turn.
+pub(crate) fn yield_now() {
+    std::thread::yield_now();
+}
+
 /// The free half of a store-then-load fence. It orders only against [`heavy_fence`].
 #[inline(always)]
 pub(crate) fn light_fence() {

@@ -16,10 +16,11 @@ pub(crate) use meter::{Event, Reading};
 
 use crate::cache::Cache;
 use crate::heap::ShardId;
-use crate::os;
+use crate::os::{self, ThreadId};
 use crate::raw::Ptr;
 use crate::sync::local;
-use crate::tree::{self, Node, Seat};
+use crate::tree::{Node, Seat, Tree};
+use crate::{purge, settings};
 
 /// How many outer frames are searched for a cache of the same arena.
 const SHARING_DEPTH: usize = 8;
@@ -122,6 +123,7 @@ impl Thread {
 
     #[cold]
     fn start(&self) -> ShardId {
+        settings::load();
         let shard = ShardId::join();
         self.shard.set(Some(shard));
         os::at_thread_exit(|| with(Thread::finish));
@@ -137,7 +139,8 @@ impl Thread {
         if let Some(cache) = self.root_cache.take() {
             self.refresh();
             // SAFETY: nothing of this thread leads to the cache any more.
-            unsafe { tree::retire_cache(cache) };
+            unsafe { Tree::lock().retire(cache) };
+            purge::attend();
         }
         self.shard.get().into_iter().for_each(ShardId::leave);
     }
@@ -157,7 +160,10 @@ impl Thread {
     #[cold]
     fn open_root_cache(&self) -> Option<Ptr<Cache>> {
         if !self.exited.get() {
-            self.root_cache.set(self.shard().lock().open_cache(Node::root().account()));
+            let (shard, id) = (self.shard(), ThreadId::current());
+            id.inspect(|&id| Tree::lock().sweep(shard, id));
+            let mut shard = shard.lock();
+            self.root_cache.set(shard.open_cache(Node::root().account()).inspect(|cache| cache.thread.set(id)));
             self.refresh();
         }
         self.root_cache.get()

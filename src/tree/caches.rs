@@ -2,14 +2,15 @@
 
 use super::{Node, Tree};
 use crate::cache::Cache;
-use crate::heap::Heap;
+use crate::heap::{Heap, ShardId};
+use crate::os::ThreadId;
 use crate::raw::Ptr;
 use crate::sync::heavy_fence;
 
 impl Tree {
     /// Calls `visit` with each cache of `heap`, with its shard unlocked.
     pub(super) fn each_cache(&self, heap: Ptr<Heap>, mut visit: impl FnMut(Ptr<Cache>)) {
-        // Caches join the list at its back, and leave it only under the tree lock.
+        // Caches join the list at its back, and leave or move only under the tree lock.
         let after = |cache: Option<Ptr<Cache>>| {
             let _shard = heap.shard.lock();
             cache.map_or(heap.caches.first(), |cache| heap.caches.after(cache))
@@ -41,18 +42,37 @@ impl Tree {
             heap.caches.iter().for_each(|cache| cache.freeze(&shard));
         }
     }
-}
 
-/// Gives up a cache, and frees its blocks.
-///
-/// # Safety
-/// The caller owns the cache, its arena is alive, and the cache is not used again.
-pub(crate) unsafe fn retire_cache(cache: Ptr<Cache>) {
-    let _tree = Tree::lock();
-    cache.freeze(&cache.lock_home().0);
-    // SAFETY: the caller is the owner.
-    unsafe { cache.drain() };
-    let (mut shard, heap) = cache.lock_home();
-    // SAFETY: the caller's promise, and the tree lock is held.
-    unsafe { shard.close_cache(heap, cache) };
+    /// Gives up a cache, and frees its blocks.
+    ///
+    /// # Safety
+    /// No other thread owns the cache, its arena is alive, and the cache is not used again.
+    pub unsafe fn retire(&self, cache: Ptr<Cache>) {
+        cache.freeze(&cache.lock_home().0);
+        // SAFETY: the caller's promise.
+        unsafe { cache.drain() };
+        let (mut shard, heap) = cache.lock_home();
+        // SAFETY: the caller's promise, and the tree lock is held.
+        unsafe { shard.close_cache(heap, cache) };
+    }
+
+    /// Looks at the next two root caches of a shard, and retires those whose threads have ended.
+    ///
+    /// A thread that first allocates in the last round of its destructors gets no exit hook. Each
+    /// new thread does this, so such caches go faster than they come.
+    pub fn sweep(&self, shard: ShardId, asking: ThreadId) {
+        for _ in 0..2 {
+            let mut locked = shard.lock();
+            let Some(heap) = locked.heap_for(Node::root().account()) else { return };
+            let Some(cache) = heap.caches.pop_front() else { return };
+            heap.caches.push_back(cache);
+            let thread = cache.thread.get();
+            drop(locked);
+            if thread.is_some_and(|thread| thread.has_ended(asking)) {
+                // SAFETY: only that thread knew of the cache.
+                unsafe { self.retire(cache) };
+                shard.leave();
+            }
+        }
+    }
 }

@@ -19,10 +19,11 @@ pub(super) unsafe fn bury(mut node: Ptr<Node>) {
         // SAFETY: no heap, tag or list leads to the node any more.
         unsafe { Node::free(node) };
         if parent.is_root() || !parent.relinquish(state::HANDLE) {
-            return;
+            break;
         }
         node = parent;
     }
+    crate::purge::attend();
 }
 
 impl Tree {

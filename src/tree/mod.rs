@@ -14,7 +14,6 @@ mod seat;
 mod verify;
 mod walk;
 
-pub(crate) use caches::retire_cache;
 pub use figures::Stats;
 pub(crate) use handle::Handle;
 pub(crate) use limits::{Bounds, Refusal};

@@ -82,3 +82,25 @@ pub(crate) fn fence_all_threads() -> bool {
     let call = |command: libc::c_int| unsafe { libc::syscall(libc::SYS_membarrier, command, 0, 0) } == 0;
     call(PRIVATE_EXPEDITED) || (call(REGISTER_PRIVATE_EXPEDITED) && call(PRIVATE_EXPEDITED))
 }
+
+/// An address in the main program.
+pub(super) fn main_program() -> *const core::ffi::c_void {
+    // SAFETY: `getauxval` has no preconditions.
+    core::ptr::without_provenance(unsafe { libc::getauxval(libc::AT_PHDR) } as usize)
+}
+
+pub(super) fn name_this_thread(name: &core::ffi::CStr) {
+    // SAFETY: the kernel reads no more than the C string.
+    unsafe { libc::prctl(libc::PR_SET_NAME, name.as_ptr(), 0, 0, 0) };
+}
+
+pub(super) fn thread_number() -> Option<libc::pid_t> {
+    // SAFETY: `gettid` has no preconditions.
+    libc::pid_t::try_from(unsafe { libc::syscall(libc::SYS_gettid) }).ok().filter(|&number| number > 0)
+}
+
+pub(super) fn is_thread_gone(process: libc::pid_t, thread: libc::pid_t) -> bool {
+    // SAFETY: signal 0 is only a question.
+    let failed = unsafe { libc::syscall(libc::SYS_tgkill, process, thread, 0) } != 0;
+    failed && std::io::Error::last_os_error().raw_os_error() == Some(libc::ESRCH)
+}

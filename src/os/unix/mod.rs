@@ -4,7 +4,9 @@
 mod kernel;
 mod memory;
 mod process;
+mod threads;
 
 pub(crate) use kernel::{advise_huge_pages, cores, fence_all_threads, is_mostly_resident, purge, remap};
 pub(crate) use memory::*;
 pub(crate) use process::*;
+pub(crate) use threads::*;

@@ -1,7 +1,6 @@
-//! Threads, time and stderr.
+//! The environment, time, stderr, `fork` and loading.
 
-use core::ffi::c_void;
-use core::sync::atomic::{AtomicUsize, Ordering};
+use core::ffi::{CStr, c_void};
 use core::time::Duration;
 
 pub(crate) fn write_stderr(mut bytes: &[u8]) {
@@ -20,34 +19,6 @@ pub(crate) fn sleep(time: Duration) {
     std::thread::sleep(time);
 }
 
-/// Arranges for `hook`, the same function at every call, to run when the calling thread exits.
-pub(crate) fn at_thread_exit(hook: fn()) {
-    unsafe extern "C" fn run(hook: *mut c_void) {
-        // SAFETY: the key's value is only ever set to a `fn()`, below.
-        let hook: fn() = unsafe { core::mem::transmute(hook) };
-        hook();
-    }
-
-    /// The key plus one, or zero before it is made.
-    static KEY: AtomicUsize = AtomicUsize::new(0);
-    if KEY.load(Ordering::Acquire) == 0 {
-        let mut key = 0;
-        // SAFETY: `key` is writable, and a key that lost the race was never used.
-        unsafe {
-            if libc::pthread_key_create(&mut key, Some(run)) != 0 {
-                return;
-            }
-            let won = KEY.compare_exchange(0, key as usize + 1, Ordering::AcqRel, Ordering::Acquire);
-            if won.is_err() {
-                libc::pthread_key_delete(key);
-            }
-        }
-    }
-    let key = (KEY.load(Ordering::Acquire) - 1) as libc::pthread_key_t;
-    // SAFETY: the key is never deleted.
-    unsafe { libc::pthread_setspecific(key, hook as *const c_void) };
-}
-
 /// The time since some fixed moment.
 pub(crate) fn now() -> Duration {
     // SAFETY: an all-zero `timespec` is valid, and the call only writes to it.
@@ -57,4 +28,52 @@ pub(crate) fn now() -> Duration {
         time
     };
     Duration::new(time.tv_sec as u64, time.tv_nsec as u32)
+}
+
+/// Calls `f` with the value of an environment variable, if it is set.
+pub(crate) fn with_env<R>(name: &CStr, f: impl FnOnce(&[u8]) -> R) -> Option<R> {
+    // SAFETY: the value is a C string, and stays so unless the program changes its environment
+    // while another thread runs, which is `unsafe` for that reason.
+    unsafe {
+        let value = libc::getenv(name.as_ptr());
+        (!value.is_null()).then(|| f(CStr::from_ptr(value).to_bytes()))
+    }
+}
+
+/// Runs statements when the program or library is loaded.
+macro_rules! on_load {
+    ($($body:tt)*) => {
+        #[used]
+        #[cfg_attr(target_vendor = "apple", unsafe(link_section = "__DATA,__mod_init_func"))]
+        #[cfg_attr(not(target_vendor = "apple"), unsafe(link_section = ".init_array"))]
+        static ON_LOAD: extern "C" fn() = {
+            extern "C" fn run() {
+                $($body)*
+            }
+            run
+        };
+    };
+}
+pub(crate) use on_load;
+
+pub(crate) fn on_fork(before: extern "C" fn(), in_parent: extern "C" fn(), in_child: extern "C" fn()) {
+    // SAFETY: the handlers are safe to call, and their code is never unloaded.
+    unsafe { libc::pthread_atfork(Some(before), Some(in_parent), Some(in_child)) };
+}
+
+/// If this code is in a shared library, makes `dlclose` leave it mapped. Threads that have used it
+/// will run its exit hook, and the helper thread may be running it.
+pub(crate) fn pin_library() {
+    let object_at = |addr: *const c_void| {
+        // SAFETY: an all-zero `Dl_info` is valid, and `dladdr` takes any address.
+        unsafe {
+            let mut info: libc::Dl_info = core::mem::zeroed();
+            (libc::dladdr(addr, &mut info) != 0).then_some(info)
+        }
+    };
+    let Some(own) = object_at(pin_library as *const c_void) else { return };
+    if object_at(super::kernel::main_program()).is_none_or(|main| main.dli_fbase != own.dli_fbase) {
+        // SAFETY: the name is a C string from the loader, and `RTLD_NOLOAD` runs no code.
+        unsafe { libc::dlopen(own.dli_fname, libc::RTLD_LAZY | libc::RTLD_NOLOAD | libc::RTLD_NODELETE) };
+    }
 }

@@ -1,0 +1,61 @@
+//! Finding the caches that nobody is using.
+//!
+//! Each purge freezes the caches that are awake. An owner that is at work soon thaws its cache, so
+//! those still frozen at the next purge are idle, and are drained.
+
+use super::{Cache, Resting};
+use crate::heap::Locked;
+use crate::raw::{List, Ptr};
+
+/// Which of its home's lists a cache is in.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Rest {
+    /// None: it is spare, or has been drained and is still frozen.
+    Asleep,
+    Awake,
+    Drowsy,
+}
+
+pub(crate) struct Roster {
+    awake: List<Resting>,
+    drowsy: List<Resting>,
+}
+
+impl Roster {
+    pub const fn new() -> Roster {
+        Roster { awake: List::new(), drowsy: List::new() }
+    }
+
+    fn list(&self, rest: Rest) -> Option<&List<Resting>> {
+        match rest {
+            Rest::Asleep => None,
+            Rest::Awake => Some(&self.awake),
+            Rest::Drowsy => Some(&self.drowsy),
+        }
+    }
+
+    #[inline]
+    pub(super) fn set(&self, cache: Ptr<Cache>, rest: Rest) {
+        self.list(cache.rest.replace(rest)).inspect(|list| list.remove(cache));
+        self.list(rest).inspect(|list| list.push_back(cache));
+    }
+}
+
+impl Locked {
+    /// Freezes up to `most` caches that are awake. The caller holds the tree lock.
+    pub fn lull_caches(&self, most: usize) {
+        for cache in self.roster.awake.iter().take(most) {
+            cache.freeze(self);
+            self.roster.set(cache, Rest::Drowsy);
+        }
+    }
+
+    /// A cache that has not been thawed since it was lulled. It is not given again.
+    pub fn take_drowsy_cache(&self) -> Option<Ptr<Cache>> {
+        self.roster.drowsy.first().inspect(|&cache| self.roster.set(cache, Rest::Asleep))
+    }
+
+    pub fn awake_caches(&self) -> usize {
+        self.roster.awake.iter().count()
+    }
+}

@@ -1,0 +1,45 @@
+//! Keeping the heap whole across `fork`, and the code mapped across `dlclose`.
+//!
+//! The forking thread takes every lock, so the child inherits no half-made change. Other threads'
+//! caches need no lock: in the child they are simply idle for ever, and are drained like any other.
+
+use core::cell::UnsafeCell;
+
+use crate::heap::AllShards;
+use crate::page::{self, Pages};
+use crate::sync::Guard;
+use crate::tree::Tree;
+use crate::{os, purge};
+
+/// Every lock, in the order in which they are taken.
+type Locks = (Guard<'static, ()>, Tree, AllShards, Guard<'static, Pages>);
+
+struct Held(UnsafeCell<Option<Locks>>);
+
+// SAFETY: it is touched only by the thread that holds the locks in it.
+unsafe impl Sync for Held {}
+
+static HELD: Held = Held(UnsafeCell::new(None));
+
+// Registering before `main` puts these handlers inside any of the program's own, which may allocate.
+os::on_load! {
+    os::pin_library();
+    os::on_fork(before, after, in_child);
+}
+
+extern "C" fn before() {
+    let locks = (purge::lock(), Tree::lock(), AllShards::lock(), page::lock());
+    // SAFETY: this thread holds the locks.
+    unsafe { *HELD.0.get() = Some(locks) };
+}
+
+extern "C" fn after() {
+    // SAFETY: this thread holds the locks, until they are dropped here.
+    drop(unsafe { (*HELD.0.get()).take() });
+}
+
+extern "C" fn in_child() {
+    os::note_fork();
+    after();
+    purge::restart_after_fork();
+}

@@ -1,0 +1,116 @@
+//! Giving back the free OS pages inside slabs that are partly in use.
+
+use super::{Locked, ShardId};
+use crate::bits;
+use crate::os;
+use crate::page::backlog::Share;
+use crate::page::{Age, Queued, Reach, Span, UNIT};
+use crate::raw::{Addr, List, Ptr};
+
+/// A shard's slabs that have had frees since they were last purged.
+pub(super) struct Queue {
+    slabs: List<Queued>,
+    len: usize,
+    /// About how many bytes have been freed in them and not taken again.
+    loose: usize,
+    share: Share,
+}
+
+impl Queue {
+    pub const fn new() -> Queue {
+        Queue { slabs: List::new(), len: 0, loose: 0, share: Share::NONE }
+    }
+
+    /// Notes that `bytes` of a slab have been freed.
+    #[inline]
+    pub fn note_given(&mut self, slab: Ptr<Span>, bytes: usize) {
+        if slab.len.get() > UNIT {
+            if slab.age.get() == Age::NotWaiting {
+                slab.age.set(Age::Young);
+                self.slabs.push_back(slab);
+                self.len += 1;
+            }
+            self.loose += bytes;
+            self.share.update(self.loose);
+        }
+    }
+
+    /// Notes that `blocks` of `size` bytes, highest first, have been taken from a slab.
+    #[inline]
+    pub fn note_taken(&mut self, slab: Ptr<Span>, blocks: &[Addr], size: usize) {
+        if slab.age.get() != Age::NotWaiting {
+            slab.age.set(Age::Young);
+            self.loose = self.loose.saturating_sub(blocks.len() * size);
+        }
+        if let (1.., Some(&highest), Some(&lowest)) = (slab.purged.get(), blocks.first(), blocks.last()) {
+            let units = (lowest - slab.base.get()) / UNIT..((highest - slab.base.get()) + size).div_ceil(UNIT);
+            bits::masks(units).for_each(|(_, mask)| slab.purged.set(slab.purged.get() & !mask));
+        }
+    }
+
+    /// Takes a slab out of the queue, if it is in it.
+    #[inline]
+    pub fn remove(&mut self, slab: Ptr<Span>) {
+        if slab.age.replace(Age::NotWaiting) != Age::NotWaiting {
+            self.slabs.remove(slab);
+            self.len -= 1;
+            self.loose = if self.len == 0 { 0 } else { self.loose.saturating_sub(slab.free_bytes()) };
+        }
+    }
+}
+
+impl ShardId {
+    /// Purges the free pages of this shard's slabs, and gives the bytes returned.
+    pub fn purge_slabs(self, reach: Reach) -> usize {
+        let mut returned = 0;
+        let mut shard = self.lock();
+        for turn in 1..=shard.queue.len {
+            let Some(slab) = shard.queue.slabs.first() else { break };
+            let purged = shard.purge_or_age(slab, reach);
+            returned += purged;
+            if purged > 0 || turn % 256 == 0 {
+                // The lock keeps no queue, so its waiters need a moment to notice.
+                drop(shard);
+                crate::sync::yield_now();
+                shard = self.lock();
+            }
+        }
+        let queue = &mut shard.queue;
+        queue.share.publish(queue.loose);
+        returned
+    }
+}
+
+impl Locked {
+    fn purge_or_age(&mut self, slab: Ptr<Span>, reach: Reach) -> usize {
+        if reach == Reach::Old && slab.age.replace(Age::Old) == Age::Young {
+            self.queue.slabs.remove(slab);
+            self.queue.slabs.push_back(slab);
+            return 0;
+        }
+        self.queue.remove(slab);
+        // The bitmap of a lent slab does not tell which grains are free.
+        if slab.partner.get().is_some() {
+            return 0;
+        }
+        let (base, page) = (slab.base.get(), os::page_size());
+        let place = |grain: usize| {
+            if grain == usize::from(slab.grains.get()) { slab.end() } else { base + grain * slab.grain() }
+        };
+        let mut returned = 0;
+        for run in slab.free_runs() {
+            let (start, end) = (place(run.start).align_up(page), place(run.end).align_down(page));
+            let units = bits::masks((start - base) / UNIT..(end.max(start) - base) / UNIT);
+            let fresh = units.fold(0, |fresh, (_, mask)| fresh | (mask & !slab.purged.get()));
+            // SAFETY: every block in the range is free, and the lock keeps it so.
+            if fresh != 0 && unsafe { os::purge(start, end - start) } {
+                slab.purged.set(slab.purged.get() | fresh);
+                returned += fresh.count_ones() as usize * UNIT;
+            }
+        }
+        if returned > 0 {
+            crate::page::lock().suspend_huge_pages(slab.segment());
+        }
+        returned
+    }
+}

@@ -1,0 +1,66 @@
+//! How much free memory is still resident, and whether anyone is seeing to it.
+//!
+//! These only decide when to purge, so the model checker leaves them out.
+
+use core::sync::atomic::{AtomicU8, AtomicUsize, Ordering::Relaxed, Ordering::SeqCst};
+
+/// With less than this waiting, purging does not start. A small program never pays for it.
+const WORTH_PURGING: usize = 8 << 20;
+/// A source publishes its share when that has moved this far.
+const STEP: usize = 512 << 10;
+
+const QUIET: u8 = 0;
+const DUE: u8 = 1;
+const ATTENDED: u8 = 2;
+
+#[repr(align(128))]
+struct Apart<T>(T);
+
+static BYTES: Apart<AtomicUsize> = Apart(AtomicUsize::new(0));
+static STATE: Apart<AtomicU8> = Apart(AtomicU8::new(QUIET));
+
+/// One source's part of the backlog, as last published. The source's lock guards it.
+pub(crate) struct Share(usize);
+
+impl Share {
+    pub const NONE: Share = Share(0);
+
+    #[inline]
+    pub fn update(&mut self, bytes: usize) {
+        if bytes.abs_diff(self.0) >= STEP {
+            self.publish(bytes);
+        }
+    }
+
+    pub fn publish(&mut self, bytes: usize) {
+        BYTES.0.fetch_add(bytes.wrapping_sub(core::mem::replace(&mut self.0, bytes)), SeqCst);
+        raise_if_worth_it();
+    }
+}
+
+fn raise_if_worth_it() {
+    if bytes() >= WORTH_PURGING && STATE.0.load(SeqCst) == QUIET {
+        let _ = STATE.0.compare_exchange(QUIET, DUE, SeqCst, Relaxed);
+    }
+}
+
+pub(crate) fn bytes() -> usize {
+    BYTES.0.load(SeqCst)
+}
+
+/// Whether there is memory to purge, and nobody has taken that on.
+#[inline]
+pub(crate) fn is_due() -> bool {
+    STATE.0.load(Relaxed) == DUE
+}
+
+/// Takes the job on. False if it is not due, or another thread was first.
+pub(crate) fn claim() -> bool {
+    STATE.0.compare_exchange(DUE, ATTENDED, SeqCst, Relaxed).is_ok()
+}
+
+/// Lays the job down. It stays due if it is not `finished`, or if more has come in.
+pub(crate) fn resign(finished: bool) {
+    STATE.0.store(if finished { QUIET } else { DUE }, SeqCst);
+    raise_if_worth_it();
+}

@@ -1,0 +1,86 @@
+//! Giving free memory back to the OS.
+//!
+//! Memory ages by *rounds*, half a purge delay apart, and goes back in the second round that finds
+//! it free. It flows from idle caches to slabs, from empty slabs to free spans, and from there out.
+
+mod schedule;
+
+pub(crate) use schedule::{attend, restart_after_fork};
+
+use crate::heap::ShardId;
+use crate::page::{self, Reach};
+use crate::sync::{Guard, Lock, global, heavy_fence};
+use crate::tree::{Node, Tree};
+
+/// How many caches are frozen under one hold of the locks.
+const CACHES_AT_ONCE: usize = 64;
+
+global! {
+    static PURGING: Lock<()> = Lock::new(());
+}
+
+/// Keeps purges apart from each other, and from anything that unmaps segments.
+pub(crate) fn lock() -> Guard<'static, ()> {
+    PURGING.lock()
+}
+
+/// Returns all free memory to the OS now, and gives the bytes returned.
+///
+/// That takes in every thread's cache, and the free pages inside slabs that are partly in use.
+/// Grove does the same by itself after the [purge delay](crate::settings::purge_delay).
+///
+/// ```
+/// # #[global_allocator] static ALLOC: grove_alloc::Grove = grove_alloc::Grove;
+/// # fn main() {
+/// drop(std::hint::black_box(vec![1u8; 2 << 20]));
+/// println!("{} bytes went back to the system", grove_alloc::trim());
+/// # }
+/// ```
+pub fn trim() -> usize {
+    let _purging = lock();
+    Tree::lock().reclaim(Node::root());
+    purge_heaps(Reach::All)
+}
+
+/// Frees what caches hold, and gives up all the address space that can be.
+pub(crate) fn unmap_all() {
+    let _purging = lock();
+    Tree::lock().reclaim(Node::root());
+    ShardId::all().for_each(|shard| shard.lock().shed_spares());
+    page::unmap_free();
+}
+
+/// One round. With [`Reach::All`] it waits for nothing but caches that are in use.
+pub(crate) fn round(reach: Reach) {
+    let _purging = lock();
+    rest_caches();
+    purge_heaps(reach);
+}
+
+fn purge_heaps(reach: Reach) -> usize {
+    let in_slabs = ShardId::all().map(|shard| {
+        shard.lock().shed_spares();
+        shard.purge_slabs(reach)
+    });
+    in_slabs.sum::<usize>() + page::purge(reach)
+}
+
+fn rest_caches() {
+    if !heavy_fence() {
+        return;
+    }
+    for shard in ShardId::all() {
+        loop {
+            let _tree = Tree::lock();
+            let Some(cache) = shard.lock().take_drowsy_cache() else { break };
+            // SAFETY: the last round froze it before the fence above. Any other thief that has
+            // frozen it again since made a fence of its own, before it let go of the tree lock.
+            unsafe { cache.drain() };
+        }
+        let awake = shard.lock().awake_caches();
+        for _ in 0..awake.div_ceil(CACHES_AT_ONCE) {
+            let _tree = Tree::lock();
+            shard.lock().lull_caches(CACHES_AT_ONCE);
+        }
+    }
+}
