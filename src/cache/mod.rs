@@ -8,7 +8,7 @@ mod rest;
 mod sizing;
 mod traffic;
 
-use bin::Bin;
+pub(crate) use bin::Bin;
 pub(crate) use life::Spares;
 use rest::Rest;
 pub(crate) use rest::Roster;
@@ -24,17 +24,29 @@ use crate::sync::{AtomicBool, Cell, global};
 pub(crate) const TABLED_MAX: usize = 1024;
 
 /// By the offset of a block's last byte over 8: the offset of its bin over 8.
-static BIN_OFFSETS: [u8; TABLED_MAX / 8] = {
-    let mut offsets = [0; TABLED_MAX / 8];
-    let mut index = 0;
-    while index < offsets.len() {
-        let offset = Class::of(index * 8).index() * (size_of::<Bin>() / 8);
-        assert!(offset <= u8::MAX as usize);
-        offsets[index] = offset as u8;
-        index += 1;
+pub(crate) struct BinTable([u8; TABLED_MAX / 8]);
+
+impl BinTable {
+    pub const fn new() -> BinTable {
+        let mut offsets = [0; TABLED_MAX / 8];
+        let mut index = 0;
+        while index < offsets.len() {
+            let offset = Class::of(index * 8).index() * (size_of::<Bin>() / 8);
+            assert!(offset <= u8::MAX as usize);
+            offsets[index] = offset as u8;
+            index += 1;
+        }
+        BinTable(offsets)
     }
-    offsets
-};
+
+    /// The bin of blocks whose last byte is at offset `last`, which is below [`TABLED_MAX`].
+    #[inline(always)]
+    pub fn bin<'a>(&self, cache: &'a Cache, last: usize) -> &'a Bin {
+        let offset = usize::from(self.0[last / 8]) * 8;
+        // SAFETY: the table holds offsets of bins.
+        unsafe { &*cache.bins.as_ptr().byte_add(offset) }
+    }
+}
 
 /// The lock of its home guards the cells. `tag`, `heap` and `home` do not change while it has an
 /// owner, and the owner alone writes `end` in a bin, so the owner reads those with no lock.
@@ -109,14 +121,6 @@ impl Cache {
     pub fn bin(&self, class: Class) -> &Bin {
         // SAFETY: there is a bin for every class.
         unsafe { self.bins.get_unchecked(class.index()) }
-    }
-
-    /// The bin of blocks whose last byte is at offset `last`, which is below [`TABLED_MAX`].
-    #[inline(always)]
-    pub fn tabled_bin(&self, last: usize) -> &Bin {
-        let offset = usize::from(BIN_OFFSETS[last / 8]) * 8;
-        // SAFETY: the table holds offsets of bins.
-        unsafe { &*self.bins.as_ptr().byte_add(offset) }
     }
 
     /// The number of blocks held of each class. The caller holds the lock of its home.

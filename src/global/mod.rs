@@ -31,11 +31,11 @@ unsafe impl GlobalAlloc for Grove {
     unsafe fn alloc(&self, layout: Layout) -> *mut u8 {
         let last = last_byte(layout);
         if last < TABLED_MAX
-            && let Some(block) = thread::fast().tabled_bin(last).pop()
+            && let Some(block) = thread::bin(&thread::fast(), last).pop()
         {
             return block.ptr();
         }
-        slow::alloc(layout)
+        slow::alloc(layout.into())
     }
 
     #[inline]
@@ -44,25 +44,25 @@ unsafe impl GlobalAlloc for Grove {
         if last < TABLED_MAX {
             let cache = thread::fast();
             // SAFETY: a block of this size lies in a segment.
-            if unsafe { Segment::around(block) }.tag(block) == cache.tag() && cache.tabled_bin(last).push(block) {
+            if unsafe { Segment::around(block) }.tag(block) == cache.tag() && thread::bin(&cache, last).push(block) {
                 return;
             }
         }
         // SAFETY: the caller's promise.
-        unsafe { slow::free(block, layout) }
+        unsafe { slow::free(block, layout.into()) }
     }
 
     #[inline]
     unsafe fn alloc_zeroed(&self, layout: Layout) -> *mut u8 {
         let last = last_byte(layout);
         if last < TABLED_MAX
-            && let Some(block) = thread::fast().tabled_bin(last).pop()
+            && let Some(block) = thread::bin(&thread::fast(), last).pop()
         {
             // SAFETY: the block is the caller's now, and at least this long.
             unsafe { block.ptr::<u8>().write_bytes(0, layout.size()) };
             return block.ptr();
         }
-        slow::alloc_zeroed(layout)
+        slow::alloc_zeroed(layout.into())
     }
 
     #[inline]

@@ -21,7 +21,7 @@ pub(super) unsafe fn realloc(block: Addr, old: Layout, new_size: usize) -> *mut 
     let (old_last, new_last) = (last_byte(old), new_size.wrapping_sub(1) | (old.align() - 1));
     if old_last < TABLED_MAX && new_last < TABLED_MAX {
         let cache = thread::fast();
-        let (from, to) = (cache.tabled_bin(old_last), cache.tabled_bin(new_last));
+        let (from, to) = (thread::bin(&cache, old_last), thread::bin(&cache, new_last));
         // SAFETY: a block of this size lies in a segment.
         if unsafe { Segment::around(block) }.tag(block) == cache.tag() {
             if core::ptr::eq(from, to) {
@@ -32,7 +32,7 @@ pub(super) unsafe fn realloc(block: Addr, old: Layout, new_size: usize) -> *mut 
                 unsafe {
                     moved.ptr::<u8>().copy_from_nonoverlapping(block.ptr(), old.size().min(new_size));
                     if !from.push(block) {
-                        slow::free(block, old);
+                        slow::free(block, old.into());
                     }
                 }
                 return moved.ptr();
@@ -40,13 +40,14 @@ pub(super) unsafe fn realloc(block: Addr, old: Layout, new_size: usize) -> *mut 
         }
     }
     // SAFETY: the caller's promise.
-    unsafe { realloc_anywhere(block, old, new_size) }
+    unsafe { realloc_anywhere(block, old.into(), new_size) }
 }
 
 /// # Safety
 /// That of `GlobalAlloc::realloc`.
 #[inline(never)]
-unsafe fn realloc_anywhere(block: Addr, old: Layout, new_size: usize) -> *mut u8 {
+unsafe fn realloc_anywhere(block: Addr, old: slow::Passed, new_size: usize) -> *mut u8 {
+    let old = old.layout();
     let Ok(new) = Layout::from_size_align(new_size, old.align()) else { return null_mut() };
     let route = Route::of(old);
     let resized = if route == Route::of(new) {

@@ -13,8 +13,28 @@ use crate::thread::{self, Event};
 use crate::tree::{Handle, Node};
 use crate::{oom, purge};
 
+/// A layout in the registers in which it reached the allocator, so the fast paths need move none.
+#[derive(Clone, Copy)]
+pub(super) struct Passed(usize, usize);
+
+impl From<Layout> for Passed {
+    #[inline(always)]
+    fn from(layout: Layout) -> Passed {
+        Passed(layout.size(), layout.align())
+    }
+}
+
+impl Passed {
+    #[inline(always)]
+    pub fn layout(self) -> Layout {
+        // SAFETY: it was made from a layout.
+        unsafe { Layout::from_size_align_unchecked(self.0, self.1) }
+    }
+}
+
 #[inline(never)]
-pub(super) fn alloc(layout: Layout) -> *mut u8 {
+pub(super) fn alloc(layout: Passed) -> *mut u8 {
+    let layout = layout.layout();
     if let Route::Cached(class) = Route::of(layout)
         && let Some(block) = thread::fast().bin(class).pop()
     {
@@ -24,8 +44,8 @@ pub(super) fn alloc(layout: Layout) -> *mut u8 {
 }
 
 #[inline(never)]
-pub(super) fn alloc_zeroed(layout: Layout) -> *mut u8 {
-    alloc_in_current(layout, Fill::Zeroes)
+pub(super) fn alloc_zeroed(layout: Passed) -> *mut u8 {
+    alloc_in_current(layout.layout(), Fill::Zeroes)
 }
 
 #[inline(never)]
@@ -46,7 +66,8 @@ fn alloc_again(layout: Layout, fill: Fill, shortfall: Shortfall) -> Option<Addr>
 /// # Safety
 /// `block` is live, has this layout, and is not used again.
 #[inline(never)]
-pub(super) unsafe fn free(block: Addr, layout: Layout) {
+pub(super) unsafe fn free(block: Addr, layout: Passed) {
+    let layout = layout.layout();
     if let Route::Cached(class) = Route::of(layout) {
         let cache = thread::fast();
         // SAFETY: a block of a class lies in a segment.

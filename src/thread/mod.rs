@@ -14,7 +14,7 @@ use meter::Meter;
 pub use meter::Usage;
 pub(crate) use meter::{Event, Reading};
 
-use crate::cache::Cache;
+use crate::cache::{Bin, BinTable, Cache};
 use crate::heap::ShardId;
 use crate::os::{self, ThreadId};
 use crate::raw::Ptr;
@@ -29,6 +29,8 @@ pub(crate) struct Thread {
     /// The cache of the current arena. It is [`Cache::none`] if there is none, and while the meter
     /// is on, so that every call reaches a slow path to be counted.
     fast: Cell<Ptr<Cache>>,
+    /// The same in every thread. Here it costs an instruction less to reach than in a static.
+    table: BinTable,
     root_cache: Cell<Option<Ptr<Cache>>>,
     frames: Frames,
     shard: Cell<Option<ShardId>>,
@@ -40,6 +42,7 @@ pub(crate) struct Thread {
 local! {
     static THREAD: Thread = Thread {
         fast: Cell::new(Cache::none()),
+        table: BinTable::new(),
         root_cache: Cell::new(None),
         frames: Frames::new(),
         shard: Cell::new(None),
@@ -60,6 +63,12 @@ pub(crate) fn with<R>(f: impl FnOnce(&Thread) -> R) -> R {
 #[inline(always)]
 pub(crate) fn fast() -> Ptr<Cache> {
     with(|thread| thread.fast.get())
+}
+
+/// The bin of `cache` for blocks whose last byte is at offset `last`, which is below `TABLED_MAX`.
+#[inline(always)]
+pub(crate) fn bin(cache: &Cache, last: usize) -> &Bin {
+    with(|thread| thread.table.bin(cache, last))
 }
 
 /// Runs `f` with no limit applying to this thread.
