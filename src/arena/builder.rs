@@ -3,8 +3,8 @@
 use super::errors::Rule;
 use super::{Arena, InvalidSetting};
 use crate::page::UNIT;
-use crate::thread;
 use crate::tree::{Bounds, Node, Settings};
+use crate::{oom, thread};
 
 const LARGEST_PAGE: usize = 1 << 30;
 const INLINE_NAME: usize = 46;
@@ -68,8 +68,8 @@ impl Arena {
     }
 
     pub(super) fn child_with(&self, name: &str, settings: Settings) -> Arena {
-        let child = self.0.child(name, settings, thread::with(|thread| thread.shard()));
-        Arena(child.unwrap_or_else(|| std::alloc::handle_alloc_error(Node::layout(name.len()))))
+        let shard = thread::with(|thread| thread.shard());
+        Arena(oom::insist(Node::layout(name.len()), || self.0.child(name, settings, shard)))
     }
 }
 

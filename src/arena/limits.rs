@@ -21,7 +21,8 @@ impl Arena {
     /// Sets or removes a limit on the live bytes of this arena and its descendants.
     ///
     /// It never fails an allocation. Once it has been passed, [`check_limit`](Self::check_limit)
-    /// fails until that is cleared. Setting it judges anew what the arena holds now.
+    /// fails until that is cleared. A request that would pass it counts even if the OS then refuses.
+    /// Setting it judges anew what the arena holds now.
     ///
     /// # Errors
     /// If it is above the hard limit.

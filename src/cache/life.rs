@@ -35,6 +35,9 @@ impl Locked {
         cache.busy.store(true, Ordering::Relaxed);
         heap.caches.push_back(cache);
         self.roster.set(cache, Rest::Awake);
+        if heap.is_overdrawn() {
+            cache.evict(self);
+        }
         Some(cache)
     }
 

@@ -59,6 +59,7 @@ pub(crate) struct Cache {
     /// Whether it has an owner, or is kept for one. It is set under the lock.
     busy: AtomicBool,
     frozen: Cell<bool>,
+    evicted: Cell<bool>,
     /// The classes whose bins have a stack.
     stacked: Cell<Classes>,
     /// The bytes that the bins have room for.
@@ -96,6 +97,7 @@ impl Cache {
             home,
             busy: AtomicBool::new(false),
             frozen: Cell::new(false),
+            evicted: Cell::new(false),
             stacked: Cell::new(Classes::NONE),
             capacity: Cell::new(0),
             rest: Cell::new(Rest::Asleep),

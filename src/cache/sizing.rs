@@ -33,12 +33,13 @@ pub(super) fn stack_class(slots: usize) -> Class {
 }
 
 impl Cache {
-    /// Gives a bin room for `wanted` blocks, or as near as its bounds and memory allow.
+    /// Gives a bin room for `wanted` blocks, or as near as its bounds and memory allow, and tells how near.
     #[inline]
-    pub(super) fn make_room(&self, shard: &mut Locked, class: Class, wanted: usize) {
+    pub(super) fn make_room(&self, shard: &mut Locked, class: Class, wanted: usize) -> usize {
         if self.bin(class).room() < wanted {
             self.grow(shard, class, wanted);
         }
+        self.bin(class).room()
     }
 
     fn grow(&self, shard: &mut Locked, class: Class, wanted: usize) {

@@ -9,20 +9,36 @@ use crate::raw::{Addr, Ptr};
 
 /// What the cache's owner does.
 impl Cache {
-    /// Locks the cache's home, and gives its heap.
+    /// Locks the cache's home, and gives its heap. The cache is thawed, unless its arena is over a
+    /// limit: blocks that went in and out of it would then never be judged.
     #[inline]
     pub fn lock_home(&self) -> (Locked, Ptr<Heap>) {
         let shard = self.home.lock();
-        if self.frozen.get() {
-            self.thaw(&shard);
-        }
         let Some(heap) = self.heap.get() else { crate::os::fatal(format_args!("a spare cache was used")) };
-        (shard, heap)
+        (if self.frozen.get() { self.wake(shard, heap) } else { shard }, heap)
+    }
+
+    #[cold]
+    fn wake(&self, mut shard: Locked, heap: Ptr<Heap>) -> Locked {
+        let evicted = self.evicted.get();
+        if evicted {
+            drop(shard);
+            // SAFETY: the caller is the owner.
+            unsafe { self.drain() };
+            shard = self.home.lock();
+            heap.return_credit();
+        }
+        self.thaw(&shard);
+        if evicted && heap.is_overdrawn() {
+            self.evict(&shard);
+        }
+        shard
     }
 
     fn thaw(&self, home: &Locked) {
         self.stacked.get().for_each(|class| self.bin(class).thaw());
         self.frozen.set(false);
+        self.evicted.set(false);
         // SAFETY: caches are only ever made in place, and leave the roster before they are freed.
         home.roster.set(unsafe { Ptr::at(Addr::of(self)) }, Rest::Awake);
     }
@@ -38,8 +54,7 @@ impl Cache {
             return shard.take_span(heap, class.size(), UNIT, Fill::Anything, limits).map(|block| block.addr);
         }
         let batch = usize::from(bin.batch.get()).max(sizing::first_batch(class));
-        self.make_room(&mut shard, class, batch);
-        if bin.room() == 0 {
+        if self.frozen.get() || self.make_room(&mut shard, class, batch) == 0 {
             return shard.take_small(heap, class, limits).map(|block| block.addr);
         }
         bin.fill(batch, |slots| shard.take(heap, class, slots, limits))?;
@@ -54,16 +69,16 @@ impl Cache {
     pub unsafe fn overflow(&self, class: Class, block: Addr) {
         let (mut shard, _) = self.lock_home();
         let bin = self.bin(class);
-        self.make_room(&mut shard, class, bin.len() + 1);
+        let room = if self.frozen.get() { 0 } else { self.make_room(&mut shard, class, bin.len() + 1) };
         if bin.push(block) {
             return;
         }
         let mut load = Load::new();
-        let leaving = if bin.room() == 0 {
+        let leaving = if room == 0 {
             load.copy(&[block])
         } else {
             // SAFETY: the caller is the owner.
-            let oldest = load.copy(&unsafe { bin.blocks() }[..bin.room().div_ceil(2)]);
+            let oldest = load.copy(&unsafe { bin.blocks() }[..room.div_ceil(2)]);
             bin.note_taken(oldest.len());
             bin.thaw();
             let pushed = bin.push(block);
@@ -81,6 +96,12 @@ impl Cache {
     pub fn freeze(&self, _home: &Locked) {
         self.frozen.set(true);
         self.stacked.get().for_each(|class| self.bin(class).freeze());
+    }
+
+    /// Freezes the cache, and has its owner drain it if the owner comes before the thief.
+    pub fn evict(&self, home: &Locked) {
+        self.freeze(home);
+        self.evicted.set(true);
     }
 
     /// Gives the blocks of a frozen cache back to the heaps. It stops if the owner thaws it.

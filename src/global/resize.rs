@@ -70,8 +70,11 @@ unsafe fn relocate_with_handle(block: Addr, old: Layout, new: Layout) -> Option<
     let owner = unsafe { Handle::owner_of(block, Route::of(old)) };
     // SAFETY: the caller's promise, and the handle keeps the owner alive.
     let attempt = |limits| unsafe { relocate(block, old, new, owner.node(), limits) };
-    let growth = Route::of(new).size().saturating_sub(Route::of(old).size());
-    attempt(Limits::Enforced).map_or_else(|shortfall| oom::persist(&owner, new, growth, shortfall, attempt), Some)
+    // No limit refuses a block that shrinks, though for a moment it may take more room.
+    let persist = |shortfall| oom::persist(&owner, new, shortfall, attempt);
+    let again =
+        |shortfall| if new.size() < old.size() { thread::unlimited(|| persist(shortfall)) } else { persist(shortfall) };
+    attempt(Limits::Enforced).map_or_else(again, Some)
 }
 
 /// The owner of a block, if its tag shows that to be the current arena or the root.

@@ -60,7 +60,7 @@ fn alloc_in_current(layout: Layout, fill: Fill) -> *mut u8 {
 fn alloc_again(layout: Layout, fill: Fill, shortfall: Shortfall) -> Option<Addr> {
     let arena = Handle::of(thread::with(|thread| thread.current()));
     let attempt = |limits| Source::of(arena.node()).take(layout, fill, limits);
-    oom::persist(&arena, layout, Route::of(layout).size(), shortfall, attempt)
+    oom::persist(&arena, layout, shortfall, attempt)
 }
 
 /// # Safety

@@ -12,9 +12,9 @@ pub(crate) const DEFAULT_PAGE_SIZE: usize = 64 << 10;
 /// Why memory could not be had.
 #[derive(Clone, Copy, PartialEq, Eq, Debug)]
 pub(crate) enum Shortfall {
-    /// The charge would pass a ceiling. It counts cached blocks and credit, so the limit itself may
-    /// not have been reached.
-    Limit,
+    /// A charge for this many bytes would pass a ceiling. Charges count cached blocks and credit, so
+    /// the limit itself may not have been reached.
+    Limit(usize),
     /// The OS refused.
     Memory,
 }
@@ -163,16 +163,17 @@ impl Heap {
     /// Makes sure of `bytes` of credit.
     #[inline]
     pub(super) fn fund(&self, bytes: usize, limits: Limits) -> Result<(), Shortfall> {
-        if self.credit.get() >= bytes { Ok(()) } else { self.buy_credit(bytes - self.credit.get(), limits) }
+        if self.credit.get() >= bytes { Ok(()) } else { self.buy_credit(bytes, limits) }
     }
 
-    fn buy_credit(&self, needed: usize, limits: Limits) -> Result<(), Shortfall> {
+    fn buy_credit(&self, bytes: usize, limits: Limits) -> Result<(), Shortfall> {
+        let needed = bytes - self.credit.get();
         let bought = match self.account.get() {
             None => needed,
             Some(account) => match needed + account.slack(self.out_bytes.get()) {
                 ample if account.charge(ample, Limits::Enforced) => ample,
                 _ if account.charge(needed, limits) => needed,
-                _ => return Err(Shortfall::Limit),
+                _ => return Err(Shortfall::Limit(bytes)),
             },
         };
         add(&self.credit, bought);
@@ -210,6 +211,16 @@ impl Heap {
                 account.discharge(self.credit.replace(slack) - slack);
             }
         }
+    }
+
+    /// Whether its arena, or an ancestor, is charged for more than its ceiling.
+    #[inline]
+    pub fn is_overdrawn(&self) -> bool {
+        self.account.get().is_some_and(|account| !account.has_room(0, Limits::Enforced))
+    }
+
+    pub(super) fn has_ceiling(&self) -> bool {
+        self.account.get().is_some_and(|account| !account.has_room(usize::MAX, Limits::Enforced))
     }
 
     /// Gives up all credit.

@@ -35,7 +35,7 @@ impl Heap {
     fn check_room(&self, bytes: usize, limits: Limits) -> Result<(), Shortfall> {
         let needed = bytes.saturating_sub(self.credit.get());
         let fits = needed == 0 || self.account.get().is_none_or(|account| account.has_room(needed, limits));
-        if fits { Ok(()) } else { Err(Shortfall::Limit) }
+        if fits { Ok(()) } else { Err(Shortfall::Limit(bytes)) }
     }
 
     fn admit(&self, span: Ptr<Span>, kind: Kind, shard: ShardId) {
@@ -156,24 +156,29 @@ pub(crate) unsafe fn resize(
     }
     let extra = new.size().saturating_sub(old.size());
     heap.check_room(extra, limits)?;
-    // The span is out of its heap meanwhile, but still charged, and a remap holds no lock.
+    // Under a limit the growth is charged first, so that two threads cannot both count on the same
+    // room. With none it is charged last, so that an impossible size leaves no peak.
+    let advance = if heap.has_ceiling() { extra } else { 0 };
+    heap.fund(advance, limits)?;
+    heap.spend(advance, 0);
+    let charged = old.size() + advance;
+    // The span is out of its heap meanwhile, so a remap needs no lock.
     heap.dismiss(span);
     let resized = if kind == Kind::Huge {
-        add(&heap.moving_bytes, old.size());
+        add(&heap.moving_bytes, charged);
         add(&heap.moving_blocks, 1);
         drop(shard);
         let resized = page::resize_huge(span, new.size(), align);
         shard = id.lock();
-        sub(&heap.moving_bytes, old.size());
+        sub(&heap.moving_bytes, charged);
         sub(&heap.moving_blocks, 1);
         resized
     } else {
         page::lock().resize(span, new.size())
     };
-    // There is no way back now, and there was room a moment ago.
-    let funded = heap.fund(span.len.get().saturating_sub(old.size()), Limits::Waived);
+    heap.take_back(charged, 1);
+    let funded = heap.fund(span.len.get(), Limits::Waived);
     debug_assert!(funded.is_ok());
-    heap.take_back(old.size(), 1);
     heap.admit(span, kind, shard.id);
     heap.trim_credit();
     Ok(resized.map(|()| span.base.get()))

@@ -6,7 +6,7 @@ use core::sync::atomic::{AtomicPtr, Ordering};
 use std::panic;
 
 use super::{AllocFailure, FailureCause};
-use crate::page;
+use crate::page::{self, Reserve};
 use crate::sync::local;
 use crate::thread;
 
@@ -22,6 +22,9 @@ pub enum OomResponse {
 
 type Handler = fn(&AllocFailure) -> OomResponse;
 
+/// What is set aside for the allocations of the handler itself.
+const FOR_HANDLER: usize = 1 << 20;
+
 static HANDLER: AtomicPtr<()> = AtomicPtr::new(core::ptr::null_mut());
 
 local! {
@@ -32,11 +35,27 @@ local! {
 /// up its caches and the emergency reserve. A hard limit does not call it.
 ///
 /// It runs on the thread whose allocation failed, with no lock of Grove's held. It may free,
-/// allocate and print. Its own allocations ignore limits, and if they fail it is not called for
-/// them. The thread may hold any of the program's locks, so use `try_lock`. A panic counts as
-/// [`OomResponse::Fail`].
+/// allocate and print: its allocations ignore limits, 1 MiB is set aside for them, and if they fail
+/// even so it is not called for them. The thread may hold any of the program's locks, so use
+/// `try_lock`. A panic counts as [`OomResponse::Fail`], but printing a backtrace takes more memory
+/// than is set aside, so do not panic.
 pub fn set_oom_handler(handler: Option<fn(&AllocFailure) -> OomResponse>) {
+    // Its first use allocates. A handler called for that allocation could not print.
+    thread::aside(|| drop(std::io::stdout()));
     HANDLER.store(handler.map_or(core::ptr::null_mut(), |handler| handler as *mut ()), Ordering::Release);
+    provide_for_handler();
+}
+
+/// Sets memory aside for the handler, if there is one and the OS allows.
+pub(super) fn provide_for_handler() {
+    let wanted = if HANDLER.load(Ordering::Acquire).is_null() { 0 } else { FOR_HANDLER };
+    if !IN_HANDLER.with(Cell::get) && page::reserve(Reserve::Handler) != wanted {
+        page::set_reserve(Reserve::Handler, wanted);
+    }
+}
+
+pub(super) fn give_up_reserve() {
+    page::set_reserve(if IN_HANDLER.with(Cell::get) { Reserve::Handler } else { Reserve::Emergency }, 0);
 }
 
 pub(super) fn ask_handler(failure: &AllocFailure) -> OomResponse {
@@ -60,7 +79,7 @@ pub(super) fn ask_handler(failure: &AllocFailure) -> OomResponse {
 /// # Errors
 /// If the OS refuses the reserve. The earlier one is then gone too.
 pub fn set_emergency_reserve(bytes: usize) -> Result<(), AllocFailure> {
-    page::set_reserve(bytes).ok_or_else(|| {
+    page::set_reserve(Reserve::Emergency, bytes).ok_or_else(|| {
         let layout = Layout::array::<u8>(bytes.min(isize::MAX as usize)).unwrap_or(Layout::new::<u8>());
         AllocFailure::new(layout, FailureCause::OutOfMemory, "root")
     })
@@ -68,5 +87,5 @@ pub fn set_emergency_reserve(bytes: usize) -> Result<(), AllocFailure> {
 
 /// The bytes now set aside. It falls to zero when the reserve is used.
 pub fn emergency_reserve() -> usize {
-    page::reserve()
+    page::reserve(Reserve::Emergency)
 }

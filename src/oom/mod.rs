@@ -11,61 +11,79 @@ pub use last_resort::{OomResponse, emergency_reserve, set_emergency_reserve, set
 
 use crate::heap::{Limits, Shortfall};
 use crate::tree::{Handle, Refusal, Tree};
-use crate::{os, page, purge, thread};
+use crate::{os, purge, thread};
 
 /// No process has this much address space, so nothing is given up for such a request.
 const IMPOSSIBLE: u64 = 1 << 47;
+/// After this many judgements in its favour, a request goes ahead even though other threads keep
+/// filling their caches up to the ceiling.
+const MOST_JUDGEMENTS: u32 = 8;
 
-/// Repeats an attempt to get a block of `layout` in `arena`, by which the arena would grow by
-/// `growth` bytes, for as long as something can be done about its shortfall.
+/// Repeats an attempt to get a block of `layout` in `arena` for as long as something can be done
+/// about its shortfall.
 ///
 /// A handler may run between attempts, and it may enter and leave arenas.
 #[cold]
 pub(crate) fn persist<T>(
     arena: &Handle,
     layout: Layout,
-    growth: usize,
     mut shortfall: Shortfall,
     mut attempt: impl FnMut(Limits) -> Result<T, Shortfall>,
 ) -> Option<T> {
-    let (mut settled, mut reclaimed) = (false, false);
-    let failure = loop {
+    let (mut judgements, mut refusals) = (0, 0u32);
+    let outcome = loop {
         let mut limits = Limits::Enforced;
         match shortfall {
-            Shortfall::Limit if growth == 0 || thread::with(|thread| thread.is_unlimited()) => limits = Limits::Waived,
-            Shortfall::Limit => match settle(arena, growth) {
+            Shortfall::Limit(_) if thread::with(|thread| thread.is_unlimited()) => limits = Limits::Waived,
+            Shortfall::Limit(bytes) => match settle(arena, bytes) {
                 // A panic needs memory to be reported, and a refusal would turn it into an abort.
                 Err(_) if std::thread::panicking() => limits = Limits::Waived,
-                Err(refusal) => break refuse(refusal, layout),
-                // If it is within the limits and still falls short, caches are filling up again.
-                Ok(()) if core::mem::replace(&mut settled, true) => limits = Limits::Waived,
-                Ok(()) => {}
+                Err(refusal) => break Err(refuse(refusal, layout)),
+                Ok(()) if judgements == MOST_JUDGEMENTS => limits = Limits::Waived,
+                Ok(()) => judgements += 1,
             },
             Shortfall::Memory => {
                 let failure = AllocFailure::new(layout, FailureCause::OutOfMemory, arena.get().name());
-                let is_possible = (layout.size() as u64) < IMPOSSIBLE;
-                if is_possible && !core::mem::replace(&mut reclaimed, true) {
-                    purge::unmap_all();
-                } else if is_possible && page::reserve() > 0 {
-                    page::set_reserve(0);
-                } else if last_resort::ask_handler(&failure) == OomResponse::Retry {
-                    purge::unmap_all();
-                } else {
-                    break failure;
+                refusals = refusals.saturating_add(1);
+                if !find_memory(&failure, refusals) {
+                    break Err(failure);
                 }
             }
         }
         match attempt(limits) {
-            Ok(result) => return Some(result),
+            Ok(result) => break Ok(result),
             Err(next) => shortfall = next,
         }
     };
-    failure.remember();
-    None
+    if refusals > 0 {
+        last_resort::provide_for_handler();
+    }
+    outcome.map_err(AllocFailure::remember).ok()
 }
 
-fn settle(arena: &Handle, growth: usize) -> Result<(), Refusal> {
-    Tree::lock().settle(arena.node(), growth)
+/// Gets memory for one of the allocator's own records, or aborts as `Box::new` would.
+#[inline]
+pub(crate) fn insist<T>(layout: Layout, mut attempt: impl FnMut() -> Option<T>) -> T {
+    attempt()
+        .or_else(|| persist(&Handle::root(), layout, Shortfall::Memory, |_| attempt().ok_or(Shortfall::Memory)))
+        .unwrap_or_else(|| std::alloc::handle_alloc_error(layout))
+}
+
+/// Takes the next step after the OS has refused a request `refusals` times. False if none is left.
+fn find_memory(failure: &AllocFailure, refusals: u32) -> bool {
+    match refusals {
+        _ if failure.layout.size() as u64 >= IMPOSSIBLE => return false,
+        1 => purge::unmap_all(),
+        // Even with no reserve there is a retry, since another thread may just have given it up.
+        2 => last_resort::give_up_reserve(),
+        _ if last_resort::ask_handler(failure) == OomResponse::Retry => purge::unmap_all(),
+        _ => return false,
+    }
+    true
+}
+
+fn settle(arena: &Handle, bytes: usize) -> Result<(), Refusal> {
+    Tree::lock().settle(arena.node(), bytes)
 }
 
 /// The allocator cannot tell `try_reserve` from a `push` that is about to abort, so it explains

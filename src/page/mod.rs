@@ -22,7 +22,7 @@ use free_lists::FreeLists;
 use growth::Growth;
 pub(crate) use huge::{find_huge, free_huge, resize_huge, take_huge};
 pub(crate) use purge::{Reach, purge};
-pub(crate) use reserve::{reserve, set_reserve};
+pub(crate) use reserve::{Reserve, reserve, set_reserve};
 use segment::Segments;
 pub(crate) use segment::{Segment, Tag};
 pub(crate) use span::{Age, Kind, Listed, Owned, Queued, SLAB_GRAINS, Span};
@@ -66,7 +66,7 @@ pub(crate) struct Pages {
     /// Bytes of free spans that wait to be purged.
     waiting: usize,
     share: backlog::Share,
-    reserve: Option<(Addr, usize)>,
+    reserves: [Option<(Addr, usize)>; 2],
 }
 
 global! {
@@ -79,7 +79,7 @@ global! {
         growth: Growth::new(),
         waiting: 0,
         share: backlog::Share::NONE,
-        reserve: None,
+        reserves: [None; 2],
     });
 }
 

@@ -7,6 +7,7 @@ use core::alloc::Layout;
 use core::cell::Cell;
 
 use crate::heap::{ShardId, meta};
+use crate::oom;
 use crate::raw::Addr;
 use crate::tree::Seat;
 
@@ -71,16 +72,22 @@ impl Frames {
         Some(f(unsafe { &(*self.slot(index)).seat }))
     }
 
+    /// Makes room for a frame. It may run the out-of-memory handler, which may use this stack.
     #[cold]
     pub fn grow(&self, shard: ShardId) {
+        let attempt = || if self.is_full() { self.try_grow(shard) } else { Some(()) };
+        oom::insist(layout(FIRST_CAPACITY.max(2 * self.capacity.get())), attempt);
+    }
+
+    fn try_grow(&self, shard: ShardId) -> Option<()> {
         let capacity = FIRST_CAPACITY.max(2 * self.capacity.get());
-        let base =
-            meta::alloc(shard, layout(capacity)).unwrap_or_else(|| std::alloc::handle_alloc_error(layout(capacity)));
+        let base = meta::alloc(shard, layout(capacity))?;
         if !self.is_empty() {
             // SAFETY: the new block is larger, and apart from the old one.
             unsafe { base.ptr::<Frame>().copy_from_nonoverlapping(self.slot(0), self.depth.get()) };
         }
         self.move_to(base, capacity);
+        Some(())
     }
 
     #[cold]

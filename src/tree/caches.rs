@@ -21,7 +21,7 @@ impl Tree {
     /// Frees what the caches of a subtree hold, and gives up its credit, so that it is charged
     /// for live blocks only.
     pub fn reclaim(&self, top: Ptr<Node>) {
-        self.subtree(top).for_each(|node| self.freeze_caches(node));
+        self.subtree(top).for_each(|node| self.evict_caches(node));
         let fenced = heavy_fence();
         for node in self.subtree(top) {
             for heap in node.account.heaps().filter(|_| fenced) {
@@ -35,11 +35,11 @@ impl Tree {
         }
     }
 
-    /// Freezes every cache of `node`.
-    pub(super) fn freeze_caches(&self, node: Ptr<Node>) {
+    /// Readies every cache of `node` to be drained.
+    pub(super) fn evict_caches(&self, node: Ptr<Node>) {
         for heap in node.account.heaps() {
             let shard = heap.shard.lock();
-            heap.caches.iter().for_each(|cache| cache.freeze(&shard));
+            heap.caches.iter().for_each(|cache| cache.evict(&shard));
         }
     }
 

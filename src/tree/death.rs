@@ -33,7 +33,7 @@ impl Tree {
         // Frees from other threads can only lower this, so zero is final.
         let is_empty = self.census(node).is_empty();
         if !is_empty {
-            self.freeze_caches(node);
+            self.evict_caches(node);
             // SAFETY: the caches have no owner.
             node.account.heaps().for_each(|heap| self.each_cache(heap, |cache| unsafe { cache.drain() }));
         }

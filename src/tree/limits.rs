@@ -85,26 +85,44 @@ impl Ptr<Node> {
 impl Tree {
     /// Judges a request by `node` to grow by `bytes`, and marks the soft limits that it passes.
     pub fn settle(&self, node: Ptr<Node>, bytes: usize) -> Result<(), Refusal> {
-        let pressed = || node.account().gauged().map(Node::of).filter(|node| is_pressed(*node, bytes));
-        let Some(outermost) = pressed().last() else { return Ok(()) };
+        let pressed = node.account().gauged().map(Node::of).filter(|node| is_pressed(*node, bytes));
+        let Some(outermost) = pressed.last() else { return Ok(()) };
         self.reclaim(outermost);
         let shards = AllShards::lock();
-        for node in pressed() {
-            let (limit, live_bytes) = (node.budget.hard.load(Relaxed), self.live_bytes(node, &shards));
+        let ancestry = || self.live_bytes_outwards(node, outermost, &shards);
+        for (node, live_bytes) in ancestry() {
+            let limit = node.budget.hard.load(Relaxed);
             if live_bytes.saturating_add(bytes) > limit {
                 return Err(Refusal { node, limit, live_bytes });
             }
         }
-        for node in pressed() {
-            if self.live_bytes(node, &shards).saturating_add(bytes) > node.budget.soft.load(Relaxed) {
+        for (node, live_bytes) in ancestry() {
+            if live_bytes.saturating_add(bytes) > node.budget.soft.load(Relaxed) {
                 node.set_passed(true);
             }
         }
         Ok(())
     }
 
-    fn live_bytes(&self, top: Ptr<Node>, _shards: &AllShards) -> usize {
-        self.subtree(top).map(|node| node.account.heaps().fold(Census::default(), Census::with).live_bytes()).sum()
+    fn live_bytes(&self, top: Ptr<Node>, shards: &AllShards) -> usize {
+        self.subtree(top).map(|node| own_live_bytes(node, shards)).sum()
+    }
+
+    /// `first` and its ancestors up to `last`, each with the live bytes of its subtree. No arena is
+    /// counted twice.
+    fn live_bytes_outwards(
+        &self,
+        first: Ptr<Node>,
+        last: Ptr<Node>,
+        shards: &AllShards,
+    ) -> impl Iterator<Item = (Ptr<Node>, usize)> {
+        let lineage = first.lineage().take(first.depth - last.depth + 1);
+        lineage.scan((None, 0), move |(counted, sum), node| {
+            let others = node.children.iter().filter(|&child| Some(child) != *counted);
+            *sum += own_live_bytes(node, shards) + others.map(|child| self.live_bytes(child, shards)).sum::<usize>();
+            *counted = Some(node);
+            Some((node, *sum))
+        })
     }
 
     /// Gives an arena new limits, which apply to what it already holds. With `clear`, it forgets
@@ -137,4 +155,8 @@ impl Tree {
 
 fn is_pressed(node: Ptr<Node>, bytes: usize) -> bool {
     node.account.total.level().saturating_add(bytes) > node.account.ceiling.load(Relaxed)
+}
+
+fn own_live_bytes(node: Ptr<Node>, _shards: &AllShards) -> usize {
+    node.account.heaps().fold(Census::default(), Census::with).live_bytes()
 }
