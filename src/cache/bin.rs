@@ -127,11 +127,12 @@ impl Bin {
         self.stolen.set(self.stolen.get() + count as u16);
     }
 
-    /// Moves the blocks down over those that were taken, and allows pops. For the owner only.
+    /// Moves the blocks down over those that were taken, gives up `spare` empty slots, and allows
+    /// pops. For the owner only.
     #[inline]
-    pub(super) fn thaw(&self) {
+    pub(super) fn thaw(&self, spare: usize) {
         // SAFETY: the caller is the owner, and the blocks move within their stack.
-        unsafe { self.rebase(self.base(), self.room()) };
+        unsafe { self.rebase(self.base(), self.room() - spare) };
     }
 
     /// Moves the blocks to a stack that starts at `base`. For the owner only.

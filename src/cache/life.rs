@@ -3,7 +3,7 @@
 use super::{Cache, Homed, Rest, sizing};
 use crate::heap::{Account, Heap, Locked};
 use crate::page::Tag;
-use crate::raw::{List, Ptr};
+use crate::raw::{Addr, List, Ptr};
 use crate::sync::Ordering;
 
 const MOST_SPARES: usize = 4;
@@ -25,14 +25,34 @@ impl Spares {
     }
 }
 
+/// Who has a cache: a number that no two running threads share, or one of the constants.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) struct Claimant(usize);
+
+impl Claimant {
+    const NOBODY: Claimant = Claimant(0);
+    /// The cache is a thread's root cache or an arena's primary one, and is never claimed.
+    const RESERVED: Claimant = Claimant(1);
+
+    pub fn at(thread_local: Addr) -> Claimant {
+        Claimant(thread_local.get())
+    }
+}
+
+pub(crate) enum Claim {
+    New(Ptr<Cache>),
+    /// The claimant had this one already.
+    Held(Ptr<Cache>),
+}
+
 impl Locked {
-    /// A busy cache of `account` with its home here.
+    /// A cache of `account` with its home here, which no other thread can claim.
     pub fn open_cache(&mut self, account: Ptr<Account>) -> Option<Ptr<Cache>> {
         let heap = self.heap_for(account)?;
         let cache = self.spares.take().or_else(|| self.make(Cache::new(self.id)))?;
         cache.tag.set(account.tag());
         cache.heap.set(Some(heap));
-        cache.busy.store(true, Ordering::Relaxed);
+        cache.claimant.store(Claimant::RESERVED.0, Ordering::Relaxed);
         heap.caches.push_back(cache);
         self.roster.set(cache, Rest::Awake);
         if heap.is_overdrawn() {
@@ -41,11 +61,15 @@ impl Locked {
         Some(cache)
     }
 
-    /// Makes an idle cache of `account` busy, or opens one.
-    pub fn claim_cache(&mut self, account: Ptr<Account>) -> Option<Ptr<Cache>> {
+    /// A cache of `account` for `claimant`: one that it has, or an idle one, or a new one.
+    pub fn claim_cache(&mut self, account: Ptr<Account>, claimant: Claimant) -> Option<Claim> {
         let heap = self.heap_for(account)?;
-        let idle = heap.caches.iter().find(|cache| !cache.busy.load(Ordering::Acquire));
-        idle.inspect(|cache| cache.busy.store(true, Ordering::Relaxed)).or_else(|| self.open_cache(account))
+        let held_by = |by: Claimant| heap.caches.iter().find(|cache| cache.claimant.load(Ordering::Acquire) == by.0);
+        held_by(claimant).map(Claim::Held).or_else(|| {
+            let cache = held_by(Claimant::NOBODY).or_else(|| self.open_cache(account))?;
+            cache.claimant.store(claimant.0, Ordering::Relaxed);
+            Some(Claim::New(cache))
+        })
     }
 
     /// Takes a cache from `heap`, its home. Whatever it still holds is forgotten.
@@ -87,6 +111,6 @@ impl Cache {
     /// Lets another thread claim this cache, with its blocks.
     #[inline]
     pub fn make_idle(&self) {
-        self.busy.store(false, Ordering::Release);
+        self.claimant.store(Claimant::NOBODY.0, Ordering::Release);
     }
 }

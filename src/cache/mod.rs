@@ -9,7 +9,7 @@ mod sizing;
 mod traffic;
 
 pub(crate) use bin::Bin;
-pub(crate) use life::Spares;
+pub(crate) use life::{Claim, Claimant, Spares};
 use rest::Rest;
 pub(crate) use rest::Roster;
 
@@ -18,7 +18,7 @@ use crate::heap::{Heap, ShardId};
 use crate::os::ThreadId;
 use crate::page::Tag;
 use crate::raw::{Addr, Links, Ptr, role};
-use crate::sync::{AtomicBool, Cell, global};
+use crate::sync::{AtomicUsize, Cell, global};
 
 /// Blocks up to this size find their bin through a table.
 pub(crate) const TABLED_MAX: usize = 1024;
@@ -56,14 +56,14 @@ pub(crate) struct Cache {
     tag: Cell<Tag>,
     heap: Cell<Option<Ptr<Heap>>>,
     home: ShardId,
-    /// Whether it has an owner, or is kept for one. It is set under the lock.
-    busy: AtomicBool,
+    /// The [`Claimant`] that has it. It is set under the lock, and cleared without.
+    claimant: AtomicUsize,
     frozen: Cell<bool>,
     evicted: Cell<bool>,
     /// The classes whose bins have a stack.
     stacked: Cell<Classes>,
-    /// The bytes that the bins have room for.
-    capacity: Cell<usize>,
+    /// The bytes that the bins of spans have room for.
+    span_room: Cell<usize>,
     rest: Cell<Rest>,
     /// The thread whose root cache this is, in case it ends without its exit hook.
     pub thread: Cell<Option<ThreadId>>,
@@ -95,11 +95,11 @@ impl Cache {
             tag: Cell::new(Tag::NEVER),
             heap: Cell::new(None),
             home,
-            busy: AtomicBool::new(false),
+            claimant: AtomicUsize::new(0),
             frozen: Cell::new(false),
             evicted: Cell::new(false),
             stacked: Cell::new(Classes::NONE),
-            capacity: Cell::new(0),
+            span_room: Cell::new(0),
             rest: Cell::new(Rest::Asleep),
             thread: Cell::new(None),
             links: Links::new(),

@@ -11,8 +11,8 @@ use crate::raw::Addr;
 /// The slots of a stack at each of its sizes. With the pad, each is a power of two.
 const STACKS: [usize; 4] = [16 - PAD, 64 - PAD, 256 - PAD, 512 - PAD];
 pub(super) const MOST_ROOM: usize = STACKS[STACKS.len() - 1];
-/// A cache's bins stop growing once they have room for this many bytes.
-const MOST_CAPACITY: usize = 8 << 20;
+/// The bins of spans stop growing once they have room for this many bytes together.
+const MOST_SPAN_ROOM: usize = 8 << 20;
 const FIRST_BATCH_BYTES: usize = 128;
 const BATCH_BYTES: usize = 32 << 10;
 
@@ -42,15 +42,24 @@ impl Cache {
         self.bin(class).room()
     }
 
+    /// Thaws a bin. One of spans gives up its empty room, so that other classes can have it.
+    #[inline]
+    pub(super) fn thaw_bin(&self, class: Class) {
+        let bin = self.bin(class);
+        let spare = if class.is_small() { 0 } else { bin.room() - bin.len() };
+        self.span_room.set(self.span_room.get() - spare * class.size());
+        bin.thaw(spare);
+    }
+
     fn grow(&self, shard: &mut Locked, class: Class, wanted: usize) {
         let bin = self.bin(class);
         let (old_room, old_slots) = (bin.room(), usize::from(bin.slots.get()));
-        let affordable = old_room + MOST_CAPACITY.saturating_sub(self.capacity.get()) / class.size();
         let slots = STACKS.into_iter().find(|&slots| slots >= wanted).unwrap_or(MOST_ROOM);
         // Room for a large block is dear, so it grows by one block at a time.
         let room = if class.size() <= 1024 { slots } else { wanted.min(slots) };
-        let room = room.min(most_room(class)).min(affordable.max(usize::from(class.is_small()) * 2));
-        if room <= old_room {
+        let room = room.min(most_room(class));
+        let cost = if class.is_small() { 0 } else { room.saturating_sub(old_room) * class.size() };
+        if room <= old_room || self.span_room.get() + cost > MOST_SPAN_ROOM {
             return;
         }
         let old_stack = bin.stack();
@@ -59,7 +68,7 @@ impl Cache {
         };
         // SAFETY: the stack has at least `room` slots above its pad, and all of it is initialised.
         unsafe { bin.rebase(stack + PAD * size_of::<Addr>(), room) };
-        self.capacity.set(self.capacity.get() + (room - old_room) * class.size());
+        self.span_room.set(self.span_room.get() + cost);
         match old_stack {
             Some(old) if old == stack => return,
             // SAFETY: the stack came from this shard, and its blocks have moved.

@@ -36,7 +36,7 @@ impl Cache {
     }
 
     fn thaw(&self, home: &Locked) {
-        self.stacked.get().for_each(|class| self.bin(class).thaw());
+        self.stacked.get().for_each(|class| self.thaw_bin(class));
         self.frozen.set(false);
         self.evicted.set(false);
         // SAFETY: caches are only ever made in place, and leave the roster before they are freed.
@@ -80,7 +80,7 @@ impl Cache {
             // SAFETY: the caller is the owner.
             let oldest = load.copy(&unsafe { bin.blocks() }[..room.div_ceil(2)]);
             bin.note_taken(oldest.len());
-            bin.thaw();
+            bin.thaw(0);
             let pushed = bin.push(block);
             debug_assert!(pushed);
             oldest

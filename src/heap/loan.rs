@@ -94,10 +94,8 @@ impl Locked {
         } else {
             borrower.refund(class.size(), 1);
         }
-        if guest.used_grains() == 0 {
-            self.end_loan(guest);
-            self.close_slab(lender, host);
-        } else if guest.free_grains.get() == host.free_grains.get() {
+        // Each side had a block, so only one of them can have run out.
+        if guest.free_grains.get() == host.free_grains.get() {
             self.end_loan(guest);
         } else if host.used_grains() == 0 {
             self.fold(guest);

@@ -4,16 +4,13 @@
 //! anything else that the allocator does. System calls are made without the page lock.
 
 use super::span::{Age, Indexed, Listed};
+use super::vacant::discard;
 use super::{HUGE_STEP, Pages, Purpose, Span, Taken, lock};
 use crate::os;
 use crate::raw::{Addr, List, Ptr};
 
 const BUCKETS: usize = 509;
-/// The most idle mappings, and the most vacant ones that a search looks at.
-const SEARCHED: usize = 16;
-/// With more mappings than this, unmapping some could leave enough holes to fill the kernel's
-/// table, so their memory is purged and their addresses are kept.
-const CROWDED: usize = 2048;
+const MOST_IDLE: usize = 16;
 
 pub(super) struct Mappings {
     /// Live blocks by address.
@@ -21,13 +18,11 @@ pub(super) struct Mappings {
     /// Freed mappings that are still in memory, newest first.
     pub idle: List<Listed>,
     pub idle_bytes: usize,
-    /// Freed mappings that were purged and not unmapped. `waiting` is 1 where the purge failed.
-    pub vacant: List<Listed>,
 }
 
 impl Mappings {
     pub const fn new() -> Self {
-        Mappings { live: [const { List::new() }; BUCKETS], idle: List::new(), idle_bytes: 0, vacant: List::new() }
+        Mappings { live: [const { List::new() }; BUCKETS], idle: List::new(), idle_bytes: 0 }
     }
 
     fn bucket(&self, base: Addr) -> &List<Indexed> {
@@ -41,10 +36,6 @@ impl Mappings {
 }
 
 impl Pages {
-    pub(super) fn is_crowded(&self) -> bool {
-        self.growth.mappings > CROWDED
-    }
-
     fn enrol_huge(&mut self, span: Ptr<Span>) {
         self.huge.bucket(span.base.get()).push_front(span);
     }
@@ -80,10 +71,7 @@ impl Pages {
             self.enrol_huge(span);
             return Some(Taken { span, written: 0..len });
         }
-        let span = self.huge.vacant.iter().take(SEARCHED).filter(aligned).find(|span| span.len.get() == len)?;
-        self.huge.vacant.remove(span);
-        self.enrol_huge(span);
-        Some(Taken { span, written: 0..len * span.waiting.replace(0) as usize })
+        self.vacant.take(len, align).inspect(|taken| self.enrol_huge(taken.span))
     }
 
     /// Makes a mapping idle, and gives the one that has to go to make room.
@@ -106,7 +94,7 @@ impl Pages {
         span.age.set(Age::Young);
         self.huge.idle.push_front(span);
         self.note_backlog();
-        let oldest = self.huge.idle.last().filter(|_| others >= SEARCHED)?;
+        let oldest = self.huge.idle.last().filter(|_| others >= MOST_IDLE)?;
         self.huge.remove_idle(oldest);
         Some(oldest)
     }
@@ -114,6 +102,9 @@ impl Pages {
 
 /// Takes `len` bytes, a multiple of [`HUGE_STEP`], at a multiple of `align`.
 pub(crate) fn take_huge(len: usize, align: usize, purpose: Purpose) -> Option<Taken> {
+    if purpose == Purpose::ZeroedBlock {
+        discard_idle(len);
+    }
     if let Some(taken) = lock().reuse_huge(len, align, purpose) {
         return Some(taken);
     }
@@ -130,6 +121,20 @@ pub(crate) fn take_huge(len: usize, align: usize, purpose: Purpose) -> Option<Ta
     Some(Taken { span, written: 0..0 })
 }
 
+/// Gives back the oldest idle mappings, of at least `len` bytes if there are that many. A zeroed
+/// block takes none of them, so a loop of such blocks would otherwise keep them all.
+fn discard_idle(mut len: usize) {
+    while len > 0 {
+        let mut pages = lock();
+        let Some(span) = pages.huge.idle.last() else { return };
+        pages.huge.remove_idle(span);
+        pages.note_backlog();
+        drop(pages);
+        len = len.saturating_sub(span.len.get());
+        discard(span);
+    }
+}
+
 /// The live huge block that starts at `base`.
 pub(crate) fn find_huge(base: Addr) -> Option<Ptr<Span>> {
     lock().huge.bucket(base).iter().find(|span| span.base.get() == base)
@@ -142,24 +147,6 @@ pub(crate) fn free_huge(span: Ptr<Span>) {
     let evicted = pages.make_idle(span);
     drop(pages);
     evicted.map(discard);
-}
-
-/// Gives a freed mapping, which is in no list, back to the OS, and gives the bytes returned.
-pub(super) fn discard(span: Ptr<Span>) -> usize {
-    let (base, len) = (span.base.get(), span.len.get());
-    let crowded = lock().is_crowded();
-    // SAFETY: the mapping is free, and no list leads to it.
-    if !crowded && unsafe { os::unmap(base, len) } {
-        let mut pages = lock();
-        pages.growth.remove(len);
-        pages.descriptors.recycle(span);
-        return len;
-    }
-    // SAFETY: as above.
-    let zeroed = unsafe { os::purge(base, len) };
-    span.waiting.set(u32::from(!zeroed));
-    lock().huge.vacant.push_front(span);
-    if zeroed { len } else { 0 }
 }
 
 /// Gives a live huge block the length `len` without copying. It may move, to a multiple of `align`.
@@ -179,32 +166,24 @@ pub(crate) fn resize_huge(span: Ptr<Span>, len: usize, align: usize) -> Option<(
         evicted.map(discard);
         return Some(());
     }
-    // Out of the index meanwhile: once the block has moved, its old address may be mapped again.
-    pages.strike_huge(span);
-    if let Some(next) = { pages.huge.idle.iter().find(|idle| idle.base.get() == span.end()) } {
-        let gained = next.len.get().min(len - old_len);
-        pages.cut_idle(next, gained);
-        span.len.set(old_len + gained);
-    }
-    let held = span.len.get();
-    if held < len {
-        drop(pages);
-        // SAFETY: the range is this block's, and its holder takes the new address from the span.
-        let moved = unsafe { os::remap(base, held, len, align <= os::page_size()) };
-        pages = lock();
-        if let Some(moved) = moved {
-            pages.growth.mapped += len - held;
-            span.base.set(moved);
-            span.len.set(len);
-        }
-    }
-    pages.enrol_huge(span);
-    drop(pages);
-    if span.len.get() == len {
+    let extra = len - old_len;
+    if let Some(next) = { pages.huge.idle.iter().find(|idle| idle.base.get() == span.end() && idle.len.get() >= extra) }
+    {
+        pages.cut_idle(next, extra);
+        span.len.set(len);
         return Some(());
     }
-    if held > old_len {
-        resize_huge(span, old_len, align);
+    // Out of the index meanwhile: once the block has moved, its old address may be mapped again.
+    pages.strike_huge(span);
+    drop(pages);
+    // SAFETY: the range is this block's, and its holder takes the new address from the span.
+    let moved = unsafe { os::remap(base, old_len, len, align <= os::page_size()) };
+    let mut pages = lock();
+    if let Some(moved) = moved {
+        pages.growth.mapped += extra;
+        span.base.set(moved);
+        span.len.set(len);
     }
-    None
+    pages.enrol_huge(span);
+    moved.map(drop)
 }

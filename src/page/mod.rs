@@ -13,6 +13,7 @@ mod segment;
 mod span;
 mod spans;
 mod unmap;
+mod vacant;
 mod verify;
 
 use core::ops::Range;
@@ -62,6 +63,7 @@ pub(crate) struct Pages {
     segments: List<Segments>,
     descriptors: Descriptors,
     huge: huge::Mappings,
+    vacant: vacant::Vacancies,
     growth: Growth,
     /// Bytes of free spans that wait to be purged.
     waiting: usize,
@@ -76,6 +78,7 @@ global! {
         segments: List::new(),
         descriptors: Descriptors::new(),
         huge: huge::Mappings::new(),
+        vacant: vacant::Vacancies::new(),
         growth: Growth::new(),
         waiting: 0,
         share: backlog::Share::NONE,

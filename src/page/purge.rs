@@ -6,7 +6,7 @@ use core::ops::Range;
 
 use super::growth::HUGE_PAGE;
 use super::segment::{Map, Paging, Segment, unit_of};
-use super::{Age, Pages, Span, UNIT, huge, lock};
+use super::{Age, Pages, Span, UNIT, lock, vacant};
 use crate::os;
 use crate::raw::{Addr, Ptr};
 
@@ -45,6 +45,7 @@ pub(crate) fn purge(reach: Reach) -> usize {
         segment.map(Map::Old).copy(segment.map(Map::Waiting));
         pages.unmap_if_purged(segment);
     }
+    pages.limit_vacant();
     pages.descriptors.purge();
     let backlog = pages.backlog();
     pages.share.publish(backlog);
@@ -62,7 +63,7 @@ fn purge_mappings(reach: Reach) -> usize {
         };
         pages.huge.remove_idle(span);
         drop(pages);
-        returned += huge::discard(span);
+        returned += vacant::discard(span);
     }
 }
 

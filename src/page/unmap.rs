@@ -9,22 +9,11 @@ use crate::raw::{Addr, List, Ptr};
 /// Unmaps every mapping that is free, and the free end of every segment.
 pub(crate) fn unmap_free() {
     let mut pages = lock();
-    let kept = List::new();
     while let Some(span) = pages.huge.idle.first() {
         pages.huge.remove_idle(span);
-        span.waiting.set(1);
-        pages.huge.vacant.push_back(span);
+        pages.vacant.add(span, false);
     }
-    while let Some(span) = pages.huge.vacant.pop_front() {
-        // SAFETY: the mapping is free, and no list leads to it.
-        if unsafe { os::unmap(span.base.get(), span.len.get()) } {
-            pages.growth.remove(span.len.get());
-            pages.descriptors.recycle(span);
-        } else {
-            kept.push_back(span);
-        }
-    }
-    pages.huge.vacant.append(&kept);
+    pages.unmap_vacant(0);
     let segments = List::new();
     segments.append(&pages.segments);
     while let Some(segment) = segments.pop_front() {

@@ -14,10 +14,10 @@ use meter::Meter;
 pub use meter::Usage;
 pub(crate) use meter::{Event, Reading};
 
-use crate::cache::{Bin, BinTable, Cache};
+use crate::cache::{Bin, BinTable, Cache, Claimant};
 use crate::heap::ShardId;
 use crate::os::{self, ThreadId};
-use crate::raw::Ptr;
+use crate::raw::{Addr, Ptr};
 use crate::sync::local;
 use crate::tree::{Node, Seat, Tree};
 use crate::{purge, settings};
@@ -190,9 +190,10 @@ impl Thread {
 
     #[cold]
     fn furnish_current(&self) -> Option<Ptr<Cache>> {
-        let shard = self.shard();
+        let (shard, claimant) = (self.shard(), Claimant::at(Addr::of(self)));
         // SAFETY: the seats of outer frames are dropped after that of the top one.
-        let cache = self.frames.with_top(|seat| unsafe { seat.furnish(shard, || self.cache_in_frames(seat.node())) });
+        let cache =
+            self.frames.with_top(|seat| unsafe { seat.furnish(shard, claimant, || self.cache_in_frames(seat.node())) });
         self.refresh();
         cache.flatten()
     }

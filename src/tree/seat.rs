@@ -4,7 +4,7 @@ use core::cell::Cell;
 
 use super::node::state;
 use super::{Node, Tree, death};
-use crate::cache::Cache;
+use crate::cache::{Cache, Claim, Claimant};
 use crate::heap::ShardId;
 use crate::raw::Ptr;
 use crate::sync::Ordering;
@@ -59,16 +59,25 @@ impl Seat {
     /// Gets the seat a cache, unless memory is short.
     ///
     /// # Safety
-    /// `outer` gives only caches of this arena that belong to seats of this thread which outlast
-    /// this one.
-    pub unsafe fn furnish(&self, shard: ShardId, outer: impl FnOnce() -> Option<Ptr<Cache>>) -> Option<Ptr<Cache>> {
+    /// Every other seat of the calling thread, which is `claimant`, outlasts this one, and `outer`
+    /// gives only the cache of such a seat in this arena.
+    pub unsafe fn furnish(
+        &self,
+        shard: ShardId,
+        claimant: Claimant,
+        outer: impl FnOnce() -> Option<Ptr<Cache>>,
+    ) -> Option<Ptr<Cache>> {
         let account = self.node.account();
         self.cache.set(match self.kind.get() {
             _ if self.cache().is_some() => self.cache(),
             Kind::Primary => shard.lock().open_cache(account).inspect(|&cache| self.node.primary.set(Some(cache))),
-            Kind::Extra => {
-                outer().inspect(|_| self.kind.set(Kind::Sharing)).or_else(|| shard.lock().claim_cache(account))
-            }
+            Kind::Extra => match outer().map(Claim::Held).or_else(|| shard.lock().claim_cache(account, claimant))? {
+                Claim::New(cache) => Some(cache),
+                Claim::Held(cache) => {
+                    self.kind.set(Kind::Sharing);
+                    Some(cache)
+                }
+            },
             Kind::Root | Kind::Sharing => None,
         });
         self.cache()

@@ -1,0 +1,90 @@
+//! Freed mappings on their way back to the OS.
+//!
+//! The kernel keeps neighbouring mappings as one entry of a table that has room for about 65,000.
+//! Unmapping every second one would fill it, so among many mappings a freed one is only purged. It
+//! is then *vacant*: its addresses wait for another block.
+
+use super::{Listed, Pages, Span, Taken, lock};
+use crate::os;
+use crate::raw::{List, Ptr};
+
+/// With more mappings than this in use, freed ones become vacant.
+const CROWDED: usize = 2048;
+const SEARCHED: usize = 16;
+
+/// Vacant mappings, newest first. `waiting` is 1 in those that may not be zero.
+pub(super) struct Vacancies {
+    spans: List<Listed>,
+    count: usize,
+}
+
+impl Vacancies {
+    pub const fn new() -> Vacancies {
+        Vacancies { spans: List::new(), count: 0 }
+    }
+
+    pub fn add(&mut self, span: Ptr<Span>, is_zero: bool) {
+        span.waiting.set(u32::from(!is_zero));
+        self.spans.push_front(span);
+        self.count += 1;
+    }
+
+    fn remove(&mut self, span: Ptr<Span>) {
+        self.spans.remove(span);
+        self.count -= 1;
+    }
+
+    pub fn take(&mut self, len: usize, align: usize) -> Option<Taken> {
+        let fits = |span: &Ptr<Span>| span.len.get() == len && span.base.get().is_aligned(align);
+        let span = self.spans.iter().take(SEARCHED).find(fits)?;
+        self.remove(span);
+        Some(Taken { span, written: 0..len * span.waiting.replace(0) as usize })
+    }
+}
+
+impl Pages {
+    fn occupied_mappings(&self) -> usize {
+        self.growth.mappings - self.vacant.count
+    }
+
+    pub(super) fn is_crowded(&self) -> bool {
+        self.occupied_mappings() > CROWDED
+    }
+
+    /// Unmaps the oldest vacant mappings until `kept` are left, or the OS refuses.
+    pub(super) fn unmap_vacant(&mut self, kept: usize) {
+        while let Some(span) = self.vacant.spans.last().filter(|_| self.vacant.count > kept) {
+            // SAFETY: the mapping is free, and leaves the only list that leads to it.
+            if !unsafe { os::unmap(span.base.get(), span.len.get()) } {
+                return;
+            }
+            self.vacant.remove(span);
+            self.growth.remove(span.len.get());
+            self.descriptors.recycle(span);
+        }
+    }
+
+    /// Keeps vacant mappings in proportion to those in use, or their addresses would pile up.
+    pub(super) fn limit_vacant(&mut self) {
+        self.unmap_vacant(if self.is_crowded() { 2 * self.occupied_mappings() } else { 0 });
+    }
+}
+
+/// Gives a freed mapping, which is in no list, back to the OS, and gives the bytes returned.
+pub(super) fn discard(span: Ptr<Span>) -> usize {
+    let (base, len) = (span.base.get(), span.len.get());
+    let crowded = lock().is_crowded();
+    // SAFETY: the mapping is free, and no list leads to it.
+    let unmapped = !crowded && unsafe { os::unmap(base, len) };
+    // SAFETY: as above.
+    let zeroed = !unmapped && unsafe { os::purge(base, len) };
+    let mut pages = lock();
+    if unmapped {
+        pages.growth.remove(len);
+        pages.descriptors.recycle(span);
+    } else {
+        pages.vacant.add(span, zeroed);
+    }
+    pages.limit_vacant();
+    if unmapped || zeroed { len } else { 0 }
+}
