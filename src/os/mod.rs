@@ -2,11 +2,18 @@
 
 mod message;
 #[cfg(unix)]
+#[cfg_attr(all(loom, test), allow(dead_code, unused_imports))]
 mod unix;
 
 pub(crate) use message::{fatal, warn};
 #[cfg(unix)]
 pub(crate) use unix::*;
+
+// These hide the back end's functions of the same names.
+#[cfg(all(loom, test))]
+pub(crate) use crate::sync::model::stand_ins::os::{
+    address_space_limit, at_thread_exit, cores, map, purge, remap, unmap, write_stderr,
+};
 
 /// Asks the processor for the cache line at `addr`, to be written soon. Any address will do.
 #[inline(always)]

@@ -1,0 +1,78 @@
+//! The owner of a cache pops and pushes, with no lock, while another thread takes its blocks.
+
+use super::{Arena, Thread, alloc, assert_owns_all, cached, model, race, sometimes};
+use crate::cache::Cache;
+use crate::raw::Ptr;
+use crate::sync::heavy_fence;
+use crate::tree::{Node, Tree};
+
+const SIZE: usize = 64;
+
+/// Empties a cache of the root whose owner may be running.
+fn steal(cache: Ptr<Cache>) {
+    let _tree = Tree::lock();
+    let home = Node::root().account.heaps().next().unwrap().shard;
+    cache.freeze(&home.lock());
+    assert!(heavy_fence());
+    // SAFETY: there has been a heavy fence since the freeze.
+    unsafe { cache.drain() };
+}
+
+/// An owner with two cached blocks, and a thief that will be the next to take from their slab.
+fn owner_and_thief() -> (Thread, Thread, Ptr<Cache>) {
+    let (owner, thief) = (Thread::on_shard(0), Thread::on_shard(0));
+    owner.run(|| {
+        while cached() != 2 {
+            alloc(SIZE);
+        }
+    });
+    thief.run(|| alloc(2 * SIZE));
+    let cache = owner.run(crate::thread::fast);
+    (owner, thief, cache)
+}
+
+#[test]
+fn a_block_goes_to_a_pop_or_to_the_thief() {
+    model(3, || {
+        let (owner, thief, cache) = owner_and_thief();
+        race([owner.task(|| [alloc(SIZE), alloc(SIZE)]), thief.task(|| steal(cache))]);
+        sometimes("the owner had to refill", owner.run(cached) > 0);
+        assert_owns_all(&Arena::root());
+    });
+}
+
+#[test]
+fn a_pushed_block_is_stolen_and_used_or_stays() {
+    model(5, || {
+        let (owner, thief, cache) = owner_and_thief();
+        let block = owner.run(|| alloc(SIZE));
+        let addr = block.addr();
+        let steal_and_use = || {
+            steal(cache);
+            sometimes("the thief got the pushed block", [alloc(SIZE), alloc(SIZE)].iter().any(|b| b.addr() == addr));
+        };
+        race([owner.task(|| block.free()), thief.task(steal_and_use)]);
+        assert_owns_all(&Arena::root());
+    });
+}
+
+#[test]
+fn the_owner_thaws_its_cache_in_the_middle_of_a_theft() {
+    model(3, || {
+        let (owner, thief, cache) = owner_and_thief();
+        let churn = || {
+            alloc(SIZE).free();
+            alloc(SIZE)
+        };
+        race([owner.task(churn), thief.task(|| steal(cache))]);
+        assert_owns_all(&Arena::root());
+    });
+}
+
+#[test]
+fn verify_finds_no_fault_in_a_cache_that_is_in_use() {
+    model(3, || {
+        let (owner, thief, _) = owner_and_thief();
+        race([owner.task(|| alloc(SIZE).free()), thief.task(|| assert_eq!(crate::verify(), Ok(())))]);
+    });
+}
