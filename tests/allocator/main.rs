@@ -1,0 +1,16 @@
+//! `GlobalAlloc`, called directly.
+//!
+//! Grove is not the global allocator here, so an isolated test starts on a fresh heap, and the
+//! harness cannot move a block or change a figure.
+
+#[path = "../common/mod.rs"]
+mod common;
+
+mod alignment;
+mod double_free;
+#[cfg(target_pointer_width = "64")]
+mod impossible;
+mod realloc;
+mod reuse;
+mod root;
+mod zeroed;

@@ -1,0 +1,54 @@
+//! Comparing the allocator with the model while no thread allocates or frees.
+
+use std::collections::{HashMap, HashSet};
+use std::ops::Range;
+use std::sync::atomic::Ordering::Relaxed;
+
+use crate::common::assert_heap_is_sound;
+use crate::twin::{Handle, Owned};
+
+/// Every live block, and every arena that some thread can name.
+#[derive(Default)]
+pub struct Audit {
+    extents: Vec<Range<usize>>,
+    /// Live blocks and live bytes, by the name of the arena.
+    expected: HashMap<String, (usize, usize)>,
+    handles: Vec<Handle>,
+}
+
+impl Audit {
+    /// No arena may die between the first call and [`Self::check`].
+    pub fn add(&mut self, blocks: &[Owned], handles: impl IntoIterator<Item = Handle>) {
+        for Owned { block, origin } in blocks {
+            self.extents.push(block.addr()..block.addr() + block.rounded());
+            let (count, bytes) = self.expected.entry(origin.heir().name.clone()).or_default();
+            *count += 1;
+            *bytes += block.rounded();
+        }
+        self.handles.extend(handles);
+    }
+
+    pub fn check(mut self) {
+        self.extents.sort_unstable_by_key(|extent| extent.start);
+        for pair in self.extents.windows(2) {
+            assert!(pair[0].end <= pair[1].start, "blocks overlap: {pair:x?}");
+        }
+        let mut checked = HashSet::new();
+        while let Some(handle) = self.handles.pop() {
+            if checked.insert(handle.arena.clone()) {
+                self.check_figures(&handle);
+                self.handles.extend(handle.parent());
+            }
+        }
+        assert_heap_is_sound();
+    }
+
+    fn check_figures(&self, handle: &Handle) {
+        let (stats, record) = (handle.arena.stats(), handle.twin.record());
+        let (name, expected) = (&record.name, self.expected.get(&record.name).copied().unwrap_or_default());
+        assert_eq!((stats.live_blocks, stats.live_bytes), expected, "live blocks and bytes of {name}");
+        assert!(stats.reserved_bytes >= stats.live_bytes, "{name} has {stats:?}");
+        let peak = record.peak_seen.fetch_max(stats.live_bytes, Relaxed).max(stats.live_bytes);
+        assert!(stats.peak_bytes >= peak, "{name} once held {peak} bytes, and has {stats:?}");
+    }
+}

@@ -1,0 +1,147 @@
+//! Seeded random sequences of operations, checked against a model.
+//!
+//! Grove is not the global allocator here, and each test has a process to itself. So the model's
+//! own records show in no figure, and even those of the root are exact.
+//!
+//! - `twin` models who keeps an arena alive, and so who owns a block.
+//! - `actor` is one thread, and has a method for each operation.
+//! - `audit` compares the allocator with the model while all threads pause.
+//! - `run` drives the threads through a [`Plan`].
+//!
+//! To add an operation, write it as a method of [`Actor`] and give it a weight in the plans below.
+//!
+//! `GROVE_TEST_SEEDS=100..200` runs those seeds in place of the first few. A seed fixes the whole
+//! sequence on one thread; on many, the scheduler has a say too.
+
+#[path = "../common/mod.rs"]
+mod common;
+
+mod actor;
+mod audit;
+mod run;
+mod twin;
+
+use actor::Actor;
+use common::{KIB, MIB, SPAN_MAX};
+use run::{Ops, Plan, Sizes};
+
+const TINY: Sizes = &[(3, 1..=64), (1, 65..=512)];
+const SMALL: Sizes = &[(10, 1..=128), (6, 129..=KIB), (3, KIB..=5 * KIB), (1, 5 * KIB..=32 * KIB)];
+const LARGE: Sizes = &[
+    (10, 4 * KIB..=32 * KIB),
+    (30, 32 * KIB..=256 * KIB),
+    (20, 256 * KIB..=2 * MIB),
+    (1, 2 * MIB..=SPAN_MAX),
+    (3, SPAN_MAX..=2 * SPAN_MAX),
+];
+const ANY: Sizes = &[
+    (500, 1..=128),
+    (300, 129..=KIB),
+    (150, KIB..=32 * KIB),
+    (40, 32 * KIB..=256 * KIB),
+    (10, 256 * KIB..=2 * MIB),
+    (1, SPAN_MAX - MIB..=SPAN_MAX + 4 * MIB),
+];
+
+const BLOCKS: Ops = &[(30, Actor::alloc), (10, Actor::alloc_zeroed), (20, Actor::realloc), (36, Actor::free)];
+const BATCHES: Ops = &[(2, Actor::alloc_batch), (1, Actor::free_batch), (1, Actor::thin_out)];
+const ARENAS: Ops = &[
+    (6, Actor::create_child),
+    (1, Actor::take_current),
+    (1, Actor::take_parent),
+    (7, Actor::drop_handle),
+    (12, Actor::enter),
+    (10, Actor::leave),
+    (2, Actor::leave_out_of_order),
+    (1, Actor::forget_guard),
+    (3, Actor::swap_current),
+];
+const VISITS: Ops = &[(1, Actor::visit_short_arenas)];
+const CHAINS: Ops = &[(1, Actor::merge_chain)];
+const TRADE: Ops =
+    &[(20, Actor::send_blocks), (20, Actor::receive_blocks), (6, Actor::send_handle), (6, Actor::receive_handle)];
+const WATCH: Ops = &[(30, Actor::read_stats), (1, Actor::verify)];
+
+const ONE_THREAD: Plan =
+    Plan { threads: 1, seeds: 3, rounds: 20, steps: 150, most_blocks: 3000, start_depth: 0, sizes: ANY, mix: &[] };
+const MANY_THREADS: Plan = Plan { threads: 4, seeds: 2, rounds: 8, most_blocks: 1500, ..ONE_THREAD };
+
+#[test]
+fn blocks_of_every_size_match_the_model_in_the_root() {
+    Plan { mix: &[(100, BLOCKS), (1, BATCHES)], ..ONE_THREAD }.run();
+}
+
+#[test]
+fn figures_are_exact_after_every_single_step() {
+    Plan { rounds: 300, steps: 1, most_blocks: 100, mix: &[(2, BLOCKS), (1, ARENAS)], ..ONE_THREAD }.run();
+}
+
+#[test]
+fn arenas_entered_left_and_merged_in_any_order_match_the_model() {
+    Plan { mix: &[(150, BLOCKS), (60, ARENAS), (2, BATCHES), (2, VISITS)], ..ONE_THREAD }.run();
+}
+
+#[test]
+fn spans_and_mappings_match_the_model() {
+    Plan { steps: 60, most_blocks: 60, sizes: LARGE, mix: &[(4, BLOCKS), (1, ARENAS)], ..ONE_THREAD }.run();
+}
+
+#[test]
+fn short_arenas_that_borrow_mixed_slabs_match_the_model() {
+    let mix = &[(40, BLOCKS), (4, ARENAS), (3, VISITS)];
+    Plan { steps: 80, most_blocks: 400, start_depth: 1, sizes: TINY, mix, ..ONE_THREAD }.run();
+}
+
+#[test]
+fn short_arenas_that_borrow_slabs_of_one_class_match_the_model() {
+    const FEW_CLASSES: Sizes = &[(2, 600..=640), (1, 2 * KIB..=2 * KIB), (1, 8 * KIB..=8 * KIB)];
+    let mix = &[(40, BLOCKS), (4, ARENAS), (3, VISITS)];
+    Plan { steps: 80, most_blocks: 400, start_depth: 1, sizes: FEW_CLASSES, mix, ..ONE_THREAD }.run();
+}
+
+#[test]
+fn chains_of_merges_that_carry_many_spans_match_the_model() {
+    let mix = &[(200, BLOCKS), (20, ARENAS), (4, VISITS), (2, CHAINS)];
+    Plan { rounds: 12, steps: 100, start_depth: 2, sizes: SMALL, mix, ..ONE_THREAD }.run();
+}
+
+#[test]
+fn arenas_far_from_the_root_match_the_model() {
+    Plan { rounds: 10, start_depth: 40, mix: &[(60, BLOCKS), (30, ARENAS), (1, VISITS)], ..ONE_THREAD }.run();
+}
+
+#[test]
+fn threads_that_trade_blocks_in_the_root_match_the_model() {
+    Plan { mix: &[(100, BLOCKS), (2, BATCHES), (20, TRADE), (2, WATCH)], ..MANY_THREADS }.run();
+}
+
+#[test]
+fn threads_that_take_slabs_from_each_other_in_one_arena_match_the_model() {
+    const TWO_CLASSES: Sizes = &[(1, 1000..=1000), (1, 5000..=5000)];
+    let mix = &[(10, BLOCKS), (4, BATCHES), (4, TRADE)];
+    Plan { steps: 25, start_depth: 1, sizes: TWO_CLASSES, mix, ..MANY_THREADS }.run();
+}
+
+#[test]
+fn more_threads_than_shards_in_shared_arenas_match_the_model() {
+    let mix = &[(100, BLOCKS), (20, ARENAS), (20, TRADE), (1, WATCH)];
+    Plan { threads: 70, seeds: 1, rounds: 4, steps: 100, start_depth: 1, sizes: SMALL, mix, ..MANY_THREADS }.run();
+}
+
+#[test]
+fn remote_frees_that_race_loans_and_merges_match_the_model() {
+    let mix = &[(200, BLOCKS), (30, ARENAS), (100, TRADE), (15, VISITS), (1, CHAINS), (5, WATCH)];
+    Plan { steps: 80, most_blocks: 400, start_depth: 1, sizes: TINY, mix, ..MANY_THREADS }.run();
+}
+
+#[test]
+fn remote_reallocs_of_spans_and_mappings_that_race_merges_match_the_model() {
+    let mix = &[(30, BLOCKS), (15, ARENAS), (15, TRADE), (2, WATCH)];
+    Plan { steps: 60, most_blocks: 30, sizes: LARGE, mix, ..MANY_THREADS }.run();
+}
+
+#[test]
+fn everything_at_once_on_many_threads_matches_the_model() {
+    let mix = &[(400, BLOCKS), (4, BATCHES), (120, ARENAS), (100, TRADE), (6, VISITS), (1, CHAINS), (10, WATCH)];
+    Plan { mix, ..MANY_THREADS }.run();
+}
