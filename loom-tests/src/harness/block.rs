@@ -10,8 +10,8 @@ use crate::sync::Cell;
 use crate::{Arena, Grove};
 
 thread_local! {
-    /// The size of each live block. Loom does not see this, so it orders nothing.
-    static LIVE: RefCell<BTreeMap<Addr, usize>> = const { RefCell::new(BTreeMap::new()) };
+    /// The layout of each live block. Loom does not see this, so it orders nothing.
+    static LIVE: RefCell<BTreeMap<Addr, Layout>> = const { RefCell::new(BTreeMap::new()) };
 }
 
 /// A live block. If it is dropped, it stays live until the end of the execution.
@@ -20,18 +20,24 @@ thread_local! {
 /// another with nothing to order the two is reported as a race.
 pub(crate) struct Block {
     addr: Addr,
-    size: usize,
+    layout: Layout,
 }
 
-fn layout(size: usize) -> Layout {
-    Layout::from_size_align(size.max(size_of::<Addr>()), align_of::<Addr>()).unwrap()
+fn layout(size: usize, align: usize) -> Layout {
+    Layout::from_size_align(size.max(size_of::<Addr>()), align.max(align_of::<Addr>())).unwrap()
 }
 
 /// Allocates in the current arena.
 #[track_caller]
 pub(crate) fn alloc(size: usize) -> Block {
+    alloc_aligned(size, 1)
+}
+
+#[track_caller]
+pub(crate) fn alloc_aligned(size: usize, align: usize) -> Block {
+    let layout = layout(size, align);
     // SAFETY: the layout is not empty.
-    let block = Block::enrol(unsafe { Grove.alloc(layout(size)) }, size);
+    let block = Block::enrol(unsafe { Grove.alloc(layout) }, layout);
     block.stamp().set(block.addr);
     block
 }
@@ -45,15 +51,16 @@ impl Block {
     pub fn free(self) {
         self.strike();
         // SAFETY: the block is live, has this layout, and is consumed.
-        unsafe { Grove.dealloc(self.addr.ptr(), layout(self.size)) };
+        unsafe { Grove.dealloc(self.addr.ptr(), self.layout) };
     }
 
     #[track_caller]
     pub fn realloc(self, size: usize) -> Block {
+        let new = layout(size, self.layout.align());
         self.strike();
         // SAFETY: the block is live, has this layout, and is consumed.
-        let moved = unsafe { Grove.realloc(self.addr.ptr(), layout(self.size), layout(size).size()) };
-        let block = Block::enrol(moved, size);
+        let moved = unsafe { Grove.realloc(self.addr.ptr(), self.layout, new.size()) };
+        let block = Block::enrol(moved, new);
         assert_eq!(block.stamp().replace(block.addr), self.addr, "realloc lost a block's contents");
         block
     }
@@ -64,13 +71,14 @@ impl Block {
     }
 
     #[track_caller]
-    fn enrol(pointer: *mut u8, size: usize) -> Block {
+    fn enrol(pointer: *mut u8, layout: Layout) -> Block {
         assert!(!pointer.is_null(), "an allocation failed");
         let addr = Addr::of(pointer);
-        let below = LIVE.with_borrow(|live| live.range(..addr + size).next_back().map(|(&at, &len)| at + len));
-        assert!(below.is_none_or(|end| end <= addr), "a block was handed out twice");
-        LIVE.with_borrow_mut(|live| live.insert(addr, size));
-        Block { addr, size }
+        let end = addr + layout.size();
+        let below = LIVE.with_borrow(|live| live.range(..end).next_back().map(|(&at, other)| at + other.size()));
+        assert!(below.is_none_or(|below| below <= addr), "a block was handed out twice");
+        LIVE.with_borrow_mut(|live| live.insert(addr, layout));
+        Block { addr, layout }
     }
 
     #[track_caller]
@@ -83,17 +91,18 @@ impl Block {
 /// Asserts that the heap is sound, and that `arena` counts exactly the live blocks of the model.
 #[track_caller]
 pub(crate) fn assert_owns_all(arena: &Arena) {
-    assert_holds(arena, &LIVE.with_borrow(|live| live.values().copied().collect::<Vec<_>>()));
+    assert_owns(arena, &all());
 }
 
-/// Asserts that the heap is sound, and that `arena` counts exactly blocks of these sizes.
+/// Asserts that the heap is sound, and that `arena` counts exactly these blocks.
 #[track_caller]
-pub(crate) fn assert_holds(arena: &Arena, sizes: &[usize]) {
+pub(crate) fn assert_owns(arena: &Arena, blocks: &[Block]) {
     assert_eq!(crate::verify(), Ok(()));
-    let (stats, bytes) = (arena.stats(), sizes.iter().map(|&size| Route::of(layout(size)).size()).sum());
-    assert_eq!((stats.live_blocks, stats.live_bytes), (sizes.len(), bytes), "{arena:?} miscounts its blocks");
+    let (stats, bytes) = (arena.stats(), blocks.iter().map(|block| Route::of(block.layout).size()).sum());
+    assert_eq!((stats.live_blocks, stats.live_bytes), (blocks.len(), bytes), "{arena:?} miscounts its blocks");
 }
 
-pub(super) fn free_all() {
-    LIVE.with_borrow(Clone::clone).into_iter().for_each(|(addr, size)| Block { addr, size }.free());
+/// Every live block, whoever else has a `Block` for it.
+pub(super) fn all() -> Vec<Block> {
+    LIVE.with_borrow(|live| live.iter().map(|(&addr, &layout)| Block { addr, layout }).collect())
 }

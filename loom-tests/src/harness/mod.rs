@@ -19,7 +19,7 @@ use std::collections::BTreeMap;
 use std::io::Write;
 use std::sync::{Arc, Once};
 
-pub(crate) use block::{Block, alloc, assert_holds, assert_owns_all};
+pub(crate) use block::{Block, alloc, alloc_aligned, assert_owns, assert_owns_all};
 use execution::{NUMBER, ThreadId};
 pub(crate) use race::{Race, race};
 
@@ -64,7 +64,7 @@ fn execute(body: &dyn Fn()) {
     execution::exit_all_threads();
     assert_eq!(Tree::lock().subtree(Node::root()).count(), 1, "an arena never merged");
     assert_owns_all(&Arena::root());
-    block::free_all();
+    block::all().into_iter().for_each(Block::free);
     assert_owns_all(&Arena::root());
     execution::reset();
 }

@@ -5,7 +5,7 @@ mod refill;
 mod seats;
 mod theft;
 
-use super::harness::{Block, Thread, alloc, assert_holds, assert_owns_all, model, race, sometimes};
+use super::harness::{Block, Thread, alloc, alloc_aligned, assert_owns, assert_owns_all, model, race, sometimes};
 use crate::Arena;
 
 /// The number of blocks in the calling thread's cache for its current arena. Not for use in a race.

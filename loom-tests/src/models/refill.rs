@@ -70,6 +70,8 @@ fn a_free_follows_a_slab_that_a_refill_moves_to_another_shard() {
     model(3, move || {
         let (freer, refiller) = (Thread::on_shard(0), Thread::on_shard(1));
         let arena = Arena::new("shared");
+        // First, or it would get the primary cache, with its home on the other shard.
+        refiller.run(|| arena.clone().swap_current());
         // Slabs with one live block each, and more of them than a heap keeps from others.
         let blocks: Vec<_> = freer.run(|| arena.scope(|| (0..30).map(|_| alloc(SIZE)).collect()));
         let mut kept: Vec<Block> = Vec::new();
@@ -78,7 +80,6 @@ fn a_free_follows_a_slab_that_a_refill_moves_to_another_shard() {
         }
         let (slabs, mut taken) = (kept.iter().map(slab_of).collect::<Vec<_>>(), None);
         let free_all = || kept.into_iter().rev().for_each(Block::free);
-        refiller.run(|| arena.clone().swap_current());
         race([freer.task(free_all), refiller.task(|| taken = Some(alloc(SIZE)))]);
         sometimes("a slab moved", taken.is_some_and(|taken| slabs.contains(&slab_of(&taken))));
         assert_owns_all(&arena);

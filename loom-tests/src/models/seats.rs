@@ -7,8 +7,9 @@ const SIZE: usize = 64;
 /// Enters by a handle, drops it, and leaves one block in the arena and one in its cache.
 fn visit(arena: Arena) {
     let _inside = arena.enter();
-    drop(arena);
+    // Before the drop, which would order the threads even if entering did not.
     let spare = alloc(SIZE);
+    drop(arena);
     alloc(SIZE);
     spare.free();
 }
