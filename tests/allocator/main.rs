@@ -10,6 +10,8 @@ mod alignment;
 mod double_free;
 #[cfg(target_pointer_width = "64")]
 mod impossible;
+#[cfg(target_pointer_width = "64")]
+mod mappings;
 mod realloc;
 mod reuse;
 mod root;
