@@ -116,6 +116,8 @@ fn gaps_in_the_slabs_of_one_thread_are_filled_by_another() {
         // No slab becomes empty, so only taking whole slabs over can reach the gaps.
         blocks.retain(|block| block.addr() % UNIT == 0);
         let freed = BATCH / SIZE - blocks.len();
+        // Otherwise the other thread would be given this one's cache, and its heap with it.
+        let _inside = arena.enter();
         footprint.add(&on_another_thread(|| blocks_in(&arena, freed, SIZE)));
         footprint.assert_is_about_one_batch();
     });
