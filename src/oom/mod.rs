@@ -72,7 +72,7 @@ pub(crate) fn insist<T>(layout: Layout, mut attempt: impl FnMut() -> Option<T>) 
 /// Takes the next step after the OS has refused a request `refusals` times. False if none is left.
 fn find_memory(failure: &AllocFailure, refusals: u32) -> bool {
     match refusals {
-        _ if failure.layout.size() as u64 >= IMPOSSIBLE => return false,
+        _ if failure.layout.size().max(failure.layout.align()) as u64 >= IMPOSSIBLE => return false,
         1 => purge::unmap_all(),
         // Even with no reserve there is a retry, since another thread may just have given it up.
         2 => last_resort::give_up_reserve(),

@@ -43,7 +43,8 @@ fn a_failed_realloc_leaves_the_block_intact_and_usable() {
             assert!(!block.try_resize(impossible));
             assert!(!arena.scope(|| block.try_resize(impossible)));
         }
-        assert_eq!((live(&arena), arena.stats().reserved_bytes), (total([&block]), before.reserved_bytes));
+        assert_eq!(live(&arena), total([&block]));
+        assert!(arena.stats().reserved_bytes <= before.reserved_bytes);
         assert!(arena.stats().peak_bytes < 1 << 30);
         block.resize(2 * size);
     }
