@@ -22,7 +22,7 @@ mod tree;
 
 mod thread;
 
-#[cfg(all(unix, not(loom)))]
+#[cfg(unix)]
 mod fork;
 mod oom;
 

@@ -12,7 +12,7 @@ pub(crate) use unix::*;
 // These hide the back end's functions of the same names.
 #[cfg(all(loom, test))]
 pub(crate) use crate::sync::model::stand_ins::os::{
-    address_space_limit, at_thread_exit, cores, map, purge, remap, unmap, write_stderr,
+    address_space_limit, at_thread_exit, cores, map, now, purge, remap, spawn_helper, unmap, with_env, write_stderr,
 };
 
 /// Asks the processor for the cache line at `addr`, to be written soon. Any address will do.

@@ -10,5 +10,5 @@ use crate::Arena;
 
 /// The number of blocks in the calling thread's cache for its current arena. Not for use in a race.
 fn cached() -> usize {
-    crate::thread::fast().held().1
+    crate::thread::fast().lengths().map(|(_, len)| len).sum()
 }

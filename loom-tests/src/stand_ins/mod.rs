@@ -19,6 +19,9 @@ pub(crate) fn back_off(_round: u32) {
     Race::current().expect("deadlock: a thread waits while no other runs").wait();
 }
 
+/// Loom already tries the other threads at each lock.
+pub(crate) fn yield_now() {}
+
 pub(crate) fn fence(order: Ordering) {
     if Race::current().is_some() {
         loom::sync::atomic::fence(order);

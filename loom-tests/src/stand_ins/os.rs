@@ -1,5 +1,7 @@
 //! The calls to the OS that keep state, or whose answers could differ between executions.
 
+use core::ffi::CStr;
+use core::time::Duration;
 use std::io::Write;
 
 use crate::raw::Addr;
@@ -11,6 +13,19 @@ pub(crate) fn cores() -> usize {
 
 pub(crate) fn address_space_limit() -> Option<usize> {
     None
+}
+
+pub(crate) fn now() -> Duration {
+    Duration::ZERO
+}
+
+pub(crate) fn with_env<R>(_name: &CStr, _f: impl FnOnce(&[u8]) -> R) -> Option<R> {
+    None
+}
+
+/// Claims success and runs nothing. The backlog outlives an execution, and must not start a purge.
+pub(crate) fn spawn_helper(_work: fn()) -> bool {
+    true
 }
 
 /// The memory lasts to the end of the execution, and no two mappings are neighbours.
