@@ -14,7 +14,7 @@ impl Allocator {
     /// In the order of the columns.
     pub const ALL: [Self; 5] = [Self::Glibc, Self::Mimalloc, Self::Jemalloc, Self::Snmalloc, Self::Grove];
 
-    pub fn name(self) -> &'static str {
+    pub const fn name(self) -> &'static str {
         match self {
             Self::Glibc => "glibc",
             Self::Mimalloc => "mimalloc",

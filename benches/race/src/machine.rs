@@ -3,7 +3,7 @@
 use std::process::Command;
 use std::{env, fs, thread};
 
-pub fn describe(rounds: usize) -> String {
+pub fn describe() -> String {
     let cores = thread::available_parallelism().ok();
     let facts = [
         field("/proc/cpuinfo", "model name").or(Some(env::consts::ARCH.to_owned())),
@@ -15,7 +15,7 @@ pub fn describe(rounds: usize) -> String {
         output("rustc", "--version"),
     ];
     let facts: Vec<_> = facts.into_iter().flatten().collect();
-    format!("{}. Figures are medians of interleaved runs (rounds: {rounds}).\n", facts.join(", "))
+    format!("{}. Figures are medians of interleaved runs.\n", facts.join(", "))
 }
 
 fn memory() -> Option<String> {

@@ -1,12 +1,16 @@
-//! The driver: builds one binary per allocator, races them and prints the tables.
+//! The driver: builds the binaries, races them and prints the tables.
 
 mod allocator;
+mod binary;
 mod docs;
+mod goal;
+mod groups;
 mod machine;
 mod markdown;
 mod options;
 mod profile;
 mod race;
+mod row;
 mod stats;
 mod tables;
 
@@ -37,7 +41,7 @@ fn run() -> Result<()> {
 }
 
 fn list() {
-    for group in workloads::GROUPS {
+    for group in groups::all() {
         println!("{}: {}", group.name, group.title);
         for row in group.rows {
             println!("  {:<18} {}", row.name, row.about);
@@ -50,15 +54,18 @@ fn race(options: &Options) -> Result<()> {
     if options.write {
         docs::check(&section_names(options))?;
     }
-    let build = |profile: &profile::Profile| profile.build(&options.allocators);
+    let build = |&profile| {
+        let rows = options.groups_in(profile).flat_map(|group| &group.rows);
+        binary::build(profile, rows.flat_map(|row| row.runs(&options.allocators)).map(|run| run.binary))
+    };
     let directories: Vec<_> = options.profiles.iter().map(build).collect::<Result<_>>()?;
 
-    let mut sections = vec![machine::describe(options.rounds)];
+    let mut sections = vec![machine::describe()];
     println!("{}", sections[0]);
     for (&profile, directory) in options.profiles.iter().zip(&directories) {
-        for (group, rows) in &options.groups {
-            let medians = race::run(directory, rows, &options.allocators, options.rounds)?;
-            let section = tables::render(group, profile, &options.allocators, &medians);
+        for group in options.groups_in(profile) {
+            let outcomes = race::run(directory, &group.rows, &options.allocators, group.rounds)?;
+            let section = tables::render(group, profile, &options.allocators, &outcomes);
             println!("{section}");
             sections.push(section);
         }
@@ -72,10 +79,8 @@ fn race(options: &Options) -> Result<()> {
 /// The names of the sections that [`race`] produces, in its order.
 fn section_names(options: &Options) -> Vec<String> {
     let mut names = vec!["hardware".to_owned()];
-    for profile in &options.profiles {
-        for (group, _) in &options.groups {
-            names.push(format!("{}-{}", group.name, profile.name()));
-        }
+    for &profile in &options.profiles {
+        names.extend(options.groups_in(profile).map(|group| format!("{}-{}", group.name, profile.name())));
     }
     names
 }

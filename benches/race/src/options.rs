@@ -2,8 +2,8 @@
 
 use crate::Result;
 use crate::allocator::Allocator;
+use crate::groups::{self, Group};
 use crate::profile::Profile;
-use workloads::{GROUPS, Group, Row};
 
 pub const USAGE: &str = "\
 Races Grove against other allocators and prints Markdown tables.
@@ -11,9 +11,10 @@ Races Grove against other allocators and prints Markdown tables.
 Usage: cargo run --release --manifest-path benches/race/Cargo.toml -- [OPTIONS]
 
   --rows A,B        rows or groups to run (default: all)
-  --allocators A,B  any of glibc, mimalloc, jemalloc, snmalloc, grove (default: all)
-  --rounds N        runs of each, of which the median counts (default: 7)
-  --profile P       release, lto or both (default: both)
+  --allocators A,B  any of glibc, mimalloc, jemalloc, snmalloc, grove (default: all);
+                    a row with a fixed subject and baseline runs both regardless
+  --rounds N        runs of each, of which the median counts (default: 7, and 3 for memory)
+  --profile P       release, lto or both (default: both); only bound and programs run in lto
   --write           also update docs/benchmarks.md; needs whole groups and all allocators
   --list            list the groups and rows
   --help            print this
@@ -25,25 +26,28 @@ pub enum Action {
     Race(Options),
 }
 
-/// The chosen rows, by group. No group is empty.
-type Selection = Vec<(&'static Group, Vec<&'static Row>)>;
-
 pub struct Options {
-    pub groups: Selection,
+    /// The chosen groups, with only their chosen rows. None is empty.
+    pub groups: Vec<Group>,
     pub allocators: Vec<Allocator>,
-    pub rounds: usize,
     pub profiles: Vec<Profile>,
     pub write: bool,
 }
 
+impl Options {
+    pub fn groups_in(&self, profile: Profile) -> impl Iterator<Item = &Group> {
+        self.groups.iter().filter(move |group| group.profiles.contains(&profile))
+    }
+}
+
 pub fn parse(mut args: impl Iterator<Item = String>) -> Result<Action> {
     let mut options = Options {
-        groups: select(|_, _| true),
+        groups: groups::all(),
         allocators: Allocator::ALL.to_vec(),
-        rounds: 7,
         profiles: Profile::ALL.to_vec(),
         write: false,
     };
+    let mut chosen_rounds = None;
     while let Some(arg) = args.next() {
         let (flag, attached) = match arg.split_once('=') {
             Some((flag, value)) => (flag, Some(value.to_owned())),
@@ -51,9 +55,9 @@ pub fn parse(mut args: impl Iterator<Item = String>) -> Result<Action> {
         };
         let value = || attached.or_else(|| args.next()).ok_or(format!("{flag} needs a value"));
         match flag {
-            "--rows" => options.groups = rows(&value()?)?,
+            "--rows" => options.groups = select(&value()?)?,
             "--allocators" => options.allocators = allocators(&value()?)?,
-            "--rounds" => options.rounds = rounds(&value()?)?,
+            "--rounds" => chosen_rounds = Some(rounds(&value()?)?),
             "--profile" => options.profiles = profiles(&value()?)?,
             _ if arg == "--write" => options.write = true,
             _ if arg == "--list" => return Ok(Action::List),
@@ -61,26 +65,30 @@ pub fn parse(mut args: impl Iterator<Item = String>) -> Result<Action> {
             _ => return Err(format!("unknown argument `{arg}`; try --help")),
         }
     }
-    let whole_groups = options.groups.iter().all(|(group, rows)| rows.len() == group.rows.len());
-    if options.write && !(whole_groups && options.allocators == Allocator::ALL) {
+    for group in &mut options.groups {
+        group.rounds = chosen_rounds.unwrap_or(group.rounds);
+    }
+    if options.profiles.iter().all(|&profile| options.groups_in(profile).next().is_none()) {
+        return Err("none of these rows runs in that --profile".into());
+    }
+    if options.write && !(options.groups.iter().all(is_whole) && options.allocators == Allocator::ALL) {
         return Err("--write replaces whole tables, so it needs whole groups and all allocators".into());
     }
     Ok(Action::Race(options))
 }
 
-fn select(chosen: impl Fn(&Group, &Row) -> bool) -> Selection {
-    GROUPS
-        .iter()
-        .map(|group| (group, Vec::from_iter(group.rows.iter().filter(|row| chosen(group, row)))))
-        .filter(|(_, rows)| !rows.is_empty())
-        .collect()
+fn is_whole(group: &Group) -> bool {
+    groups::all().iter().any(|whole| whole.name == group.name && whole.rows.len() == group.rows.len())
 }
 
-fn rows(list: &str) -> Result<Selection> {
-    let groups = GROUPS.iter().map(|group| group.name);
-    let known: Vec<_> = groups.chain(workloads::rows().map(|row| row.name)).collect();
-    let names = split(list, "row or group", &known)?;
-    Ok(select(|group, row| names.contains(&group.name) || names.contains(&row.name)))
+fn select(list: &str) -> Result<Vec<Group>> {
+    let mut groups = groups::all();
+    let names = split(list, "row or group", &groups::names(&groups))?;
+    for group in groups.iter_mut().filter(|group| !names.contains(&group.name)) {
+        group.rows.retain(|row| names.contains(&&*row.name));
+    }
+    groups.retain(|group| !group.rows.is_empty());
+    Ok(groups)
 }
 
 fn allocators(list: &str) -> Result<Vec<Allocator>> {
@@ -124,9 +132,9 @@ mod tests {
         let Ok(Action::Race(options)) = parse_line("--rows programs,pairs --rounds=3") else {
             panic!("refused");
         };
-        let counts: Vec<_> = options.groups.iter().map(|(_, rows)| rows.len()).collect();
-        assert_eq!(counts, [1, GROUPS[1].rows.len()]);
-        assert_eq!(options.rounds, 3);
+        let counts: Vec<_> = options.groups.iter().map(|group| group.rows.len()).collect();
+        assert_eq!(counts, [1, workloads::programs::ROWS.len()]);
+        assert!(options.groups.iter().all(|group| group.rounds == 3));
     }
 
     #[test]
@@ -137,6 +145,7 @@ mod tests {
             ("--rounds 0", "`0`"),
             ("--rounds", "--rounds"),
             ("--profile debug", "`debug`"),
+            ("--rows memory --profile lto", "--profile"),
             ("--write=no", "`--write=no`"),
             ("--write --rows pairs", "--write"),
         ] {

@@ -1,10 +1,4 @@
-//! The build profiles, and building the binaries with them.
-
-use crate::Result;
-use crate::allocator::Allocator;
-use std::env;
-use std::path::{Path, PathBuf};
-use std::process::Command;
+//! The build profiles.
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Profile {
@@ -28,23 +22,5 @@ impl Profile {
             Self::Release => "default release profile",
             Self::Lto => "fat LTO",
         }
-    }
-
-    /// Builds the allocators' binaries and returns the directory that holds them.
-    pub fn build(self, allocators: &[Allocator]) -> Result<PathBuf> {
-        let package = Path::new(env!("CARGO_MANIFEST_DIR"));
-        let target = env::var_os("CARGO_TARGET_DIR").map_or_else(|| package.join("target"), PathBuf::from);
-        let status = Command::new(env::var_os("CARGO").unwrap_or_else(|| "cargo".into()))
-            .args(["build", "--profile", self.name(), "--manifest-path"])
-            .arg(package.join("Cargo.toml"))
-            .arg("--target-dir")
-            .arg(&target)
-            .args(allocators.iter().flat_map(|allocator| ["--bin", allocator.name()]))
-            .status()
-            .map_err(|error| format!("cannot run cargo: {error}"))?;
-        if !status.success() {
-            return Err(format!("the build with profile `{}` failed", self.name()));
-        }
-        Ok(target.join(self.name()))
     }
 }

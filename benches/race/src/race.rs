@@ -2,45 +2,54 @@
 
 use crate::Result;
 use crate::allocator::Allocator;
-use crate::stats::median;
+use crate::goal::Figure;
+use crate::row::{Row, Run};
 use std::path::Path;
 use std::process::{Command, Stdio};
-use workloads::{Reading, Row};
+use workloads::Reading;
 
-/// The median figures of one row, each with one entry per allocator.
-pub struct Medians {
-    pub row: &'static str,
-    pub millis: Vec<f64>,
-    pub peak_mib: Vec<f64>,
+/// What a row measured.
+pub struct Outcome<'a> {
+    pub row: &'a Row,
+    /// By entrant, then by round.
+    pub readings: Vec<Vec<Reading>>,
+}
+
+impl Outcome<'_> {
+    /// One for each entrant.
+    pub fn medians(&self, figure: Figure) -> Vec<f64> {
+        self.readings.iter().map(|runs| figure.median(runs)).collect()
+    }
 }
 
 /// Races the binaries in `directory`.
 ///
 /// A round runs every row once, so that a spell of noise spoils one run of several rows and not
-/// every run of one. Each round starts each row with the next allocator.
-pub fn run(directory: &Path, rows: &[&'static Row], allocators: &[Allocator], rounds: usize) -> Result<Vec<Medians>> {
-    let mut readings = vec![vec![Vec::new(); allocators.len()]; rows.len()];
+/// every run of one. Each round starts each row with its next entrant.
+pub fn run<'a>(directory: &Path, rows: &'a [Row], allocators: &[Allocator], rounds: usize) -> Result<Vec<Outcome<'a>>> {
+    let mut outcomes: Vec<_> = rows.iter().map(|row| Outcome { row, readings: Vec::new() }).collect();
     for round in 0..rounds {
         eprint!("round {}/{rounds}:", round + 1);
-        let outcome = rows.iter().zip(&mut readings).try_for_each(|(row, readings)| {
+        let result = outcomes.iter_mut().try_for_each(|Outcome { row, readings }| {
             eprint!(" {}", row.name);
-            for turn in 0..allocators.len() {
-                let column = (round + turn) % allocators.len();
-                readings[column].push(run_once(directory, allocators[column], row)?);
+            let runs = row.runs(allocators);
+            readings.resize(runs.len(), Vec::new());
+            for turn in 0..runs.len() {
+                let column = (round + turn) % runs.len();
+                readings[column].push(run_once(directory, &runs[column])?);
             }
-            check_agreement(row.name, allocators, readings)
+            check_agreement(&runs, readings)
         });
         eprintln!();
-        outcome?;
+        result?;
     }
-    Ok(rows.iter().zip(&readings).map(|(row, readings)| medians(row, readings)).collect())
+    Ok(outcomes)
 }
 
-fn run_once(directory: &Path, allocator: Allocator, row: &Row) -> Result<Reading> {
-    let binary = directory.join(allocator.name());
-    let command = format!("`{} {}`", binary.display(), row.name);
-    let output = Command::new(binary)
-        .arg(row.name)
+fn run_once(directory: &Path, run: &Run) -> Result<Reading> {
+    let command = format!("`{}/{run}`", directory.display());
+    let output = Command::new(directory.join(run.binary.name()))
+        .args(&run.args)
         .stderr(Stdio::inherit())
         .output()
         .map_err(|error| format!("cannot run {command}: {error}"))?;
@@ -51,37 +60,28 @@ fn run_once(directory: &Path, allocator: Allocator, row: &Row) -> Result<Reading
     Reading::parse(&line).ok_or_else(|| format!("{command} printed {line:?}, not a reading"))
 }
 
-/// Compares every run of a row so far with the first allocator's first.
-fn check_agreement(row: &str, allocators: &[Allocator], readings: &[Vec<Reading>]) -> Result<()> {
-    let expected = readings[0][0].checksum;
-    for (allocator, runs) in allocators.iter().zip(readings) {
-        if let Some(run) = runs.iter().find(|run| run.checksum != expected) {
-            return Err(format!(
-                "checksums of `{row}` disagree: {} gave {expected:016x} and {} gave {:016x}",
-                allocators[0].name(),
-                allocator.name(),
-                run.checksum,
-            ));
+/// Compares every reading of a row so far with the first entrant's first.
+fn check_agreement(runs: &[Run], readings: &[Vec<Reading>]) -> Result<()> {
+    let (first, expected) = (&runs[0], readings[0][0].checksum);
+    for (run, readings) in runs.iter().zip(readings) {
+        if let Some(stray) = readings.iter().map(|reading| reading.checksum).find(|&sum| sum != expected) {
+            return Err(format!("checksums disagree: `{first}` gave {expected:016x} and `{run}` gave {stray:016x}"));
         }
     }
     Ok(())
 }
 
-fn medians(row: &Row, readings: &[Vec<Reading>]) -> Medians {
-    let each = |figure: fn(&Reading) -> f64| readings.iter().map(|runs| median(runs.iter().map(figure))).collect();
-    Medians { row: row.name, millis: each(|run| run.seconds * 1e3), peak_mib: each(|run| run.peak_kib as f64 / 1024.0) }
-}
-
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::binary::Binary;
 
     #[test]
-    fn a_stray_checksum_names_its_allocator() {
-        let run = |checksum| Reading { seconds: 1.0, peak_kib: 1, checksum };
-        let allocators = [Allocator::Glibc, Allocator::Grove];
-        let check = |last| check_agreement("row", &allocators, &[vec![run(1); 2], vec![run(1), run(last)]]);
+    fn a_stray_checksum_names_its_run() {
+        let sum = |checksum| Reading { checksum, ..Reading::default() };
+        let runs = [Allocator::Glibc, Allocator::Grove].map(|allocator| Run::new(Binary::of(allocator), &["row"]));
+        let check = |last| check_agreement(&runs, &[vec![sum(1); 2], vec![sum(1), sum(last)]]);
         assert_eq!(check(1), Ok(()));
-        assert!(check(2).unwrap_err().contains("grove gave 0000000000000002"));
+        assert!(check(2).unwrap_err().contains("`grove row` gave 0000000000000002"));
     }
 }

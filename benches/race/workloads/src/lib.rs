@@ -1,33 +1,25 @@
-//! The rows of the allocator race, and the `main` that every allocator's binary shares.
+//! The workloads of the allocator race, and the `main` that every allocator's binary shares.
 //!
-//! To add a group of rows, write a module that defines a [`Group`] and list it in [`GROUPS`].
+//! The driver's `groups` module says which of them run on which binary, and in which table.
 
+pub mod big_blocks;
 mod block;
-mod bound;
+pub mod bound;
 mod child;
-mod programs;
+pub mod memory;
+pub mod paired;
+pub mod programs;
 mod reading;
 mod rng;
 pub mod threads;
 
-pub use child::main;
+pub use child::{main, run};
 pub use reading::Reading;
-
-/// Every group, in the order of the tables.
-pub const GROUPS: &[Group] = &[bound::GROUP, programs::GROUP];
-
-/// Rows that share a table and its geometric means.
-pub struct Group {
-    /// The name on the command line and in the markers of the docs page.
-    pub name: &'static str,
-    /// The heading of its tables.
-    pub title: &'static str,
-    pub rows: &'static [Row],
-}
+pub use rng::Rng;
 
 /// One workload. It does the same work on every run, whatever the allocator or the schedule.
 pub struct Row {
-    /// The name on the command line and in tables, unique among all rows and groups.
+    /// The name on a binary's command line, unique among the rows that the binary has.
     pub name: &'static str,
     /// What it does, in a line.
     pub about: &'static str,
@@ -35,9 +27,9 @@ pub struct Row {
     pub run: fn() -> Reading,
 }
 
-/// The rows of all groups.
-pub fn rows() -> impl Iterator<Item = &'static Row> {
-    GROUPS.iter().flat_map(|group| group.rows)
+/// The rows that every binary has.
+fn rows() -> impl Iterator<Item = &'static Row> + Clone {
+    [bound::ROWS, programs::ROWS, memory::ROWS, big_blocks::ROWS, &[paired::requests::PLAIN]].into_iter().flatten()
 }
 
 #[cfg(test)]
@@ -46,11 +38,10 @@ mod tests {
     use std::collections::HashSet;
 
     #[test]
-    fn no_two_rows_or_groups_share_a_name() {
-        let groups = GROUPS.iter().map(|group| group.name);
+    fn no_two_rows_share_a_name() {
         let mut seen = HashSet::new();
-        for name in groups.chain(rows().map(|row| row.name)) {
-            assert!(seen.insert(name), "`{name}` is used twice");
+        for row in rows() {
+            assert!(seen.insert(row.name), "`{}` is used twice", row.name);
         }
     }
 }

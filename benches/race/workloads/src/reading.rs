@@ -1,34 +1,40 @@
 //! What one run measures, and the line of text that carries it to the driver.
 
 use std::fmt;
+use std::fs::File;
 use std::hint::black_box;
+use std::io::Read;
 use std::time::Instant;
 
-/// The figures of one run of one row.
-#[derive(Clone, Copy, Debug, PartialEq)]
+/// The figures of one run of one row. Those of memory cover the whole process.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub struct Reading {
     /// Wall-clock time of the work, without the making of its inputs.
     pub seconds: f64,
-    /// Peak resident memory of the whole process.
+    /// Peak resident memory.
     pub peak_kib: u64,
+    /// Resident memory when the work ends.
+    pub rss_kib: u64,
+    /// The part of that which no file backs.
+    pub anon_kib: u64,
     /// A digest of the work, equal under every correct allocator.
     pub checksum: u64,
 }
 
 impl Reading {
-    /// Measures `work`, which returns its checksum.
+    /// Measures `work`, which returns its checksum. It makes no call to the allocator itself, since
+    /// a call could prompt one to give memory back.
     ///
     /// # Panics
     ///
-    /// If `/proc/self/status` does not give the peak RSS.
+    /// If `/proc/self/status` does not give the figures.
     pub fn take(work: impl FnOnce() -> u64) -> Reading {
         let start = Instant::now();
         let checksum = black_box(work());
-        Reading {
-            seconds: start.elapsed().as_secs_f64(),
-            peak_kib: status_kib("VmHWM:").expect("the race needs VmHWM in /proc/self/status"),
-            checksum,
-        }
+        let seconds = start.elapsed().as_secs_f64();
+        let [peak_kib, rss_kib, anon_kib] =
+            status_kib(["VmHWM:", "VmRSS:", "RssAnon:"]).map(|kib| kib.expect("the race needs /proc/self/status"));
+        Reading { seconds, peak_kib, rss_kib, anon_kib, checksum }
     }
 
     /// The inverse of `Display`.
@@ -38,6 +44,8 @@ impl Reading {
         Some(Reading {
             seconds: field("seconds=")?.parse().ok()?,
             peak_kib: field("peak_kib=")?.parse().ok()?,
+            rss_kib: field("rss_kib=")?.parse().ok()?,
+            anon_kib: field("anon_kib=")?.parse().ok()?,
             checksum: u64::from_str_radix(field("checksum=")?, 16).ok()?,
         })
     }
@@ -45,14 +53,17 @@ impl Reading {
 
 impl fmt::Display for Reading {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "seconds={:.6} peak_kib={} checksum={:016x}", self.seconds, self.peak_kib, self.checksum)
+        let Reading { seconds, peak_kib, rss_kib, anon_kib, checksum } = self;
+        write!(f, "seconds={seconds:.9} peak_kib={peak_kib} rss_kib={rss_kib} anon_kib={anon_kib} ")?;
+        write!(f, "checksum={checksum:016x}")
     }
 }
 
-fn status_kib(key: &str) -> Option<u64> {
-    let status = std::fs::read_to_string("/proc/self/status").ok()?;
-    let value = status.lines().find_map(|line| line.strip_prefix(key))?;
-    value.split_whitespace().next()?.parse().ok()
+fn status_kib<const N: usize>(keys: [&str; N]) -> [Option<u64>; N] {
+    let mut buffer = [0; 4096];
+    let len = File::open("/proc/self/status").and_then(|mut file| file.read(&mut buffer)).unwrap_or(0);
+    let status = str::from_utf8(&buffer[..len]).unwrap_or_default();
+    keys.map(|key| status.lines().find_map(|line| line.strip_prefix(key))?.split_whitespace().next()?.parse().ok())
 }
 
 #[cfg(test)]
@@ -61,7 +72,7 @@ mod tests {
 
     #[test]
     fn a_printed_reading_parses_back() {
-        let reading = Reading { seconds: 0.125, peak_kib: 4096, checksum: u64::MAX };
+        let reading = Reading { seconds: 0.125, peak_kib: 4096, rss_kib: 2048, anon_kib: 512, checksum: u64::MAX };
         assert_eq!(Reading::parse(&reading.to_string()), Some(reading));
     }
 

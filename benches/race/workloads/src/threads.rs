@@ -1,6 +1,7 @@
 //! The one place where rows start threads and pools, so that a hook can prepare each thread.
 
-use std::sync::OnceLock;
+use std::panic::{self, AssertUnwindSafe};
+use std::sync::{Arc, Condvar, Mutex, OnceLock};
 use std::thread::{self, JoinHandle};
 
 /// Fixed rather than the number of cores, so that a row is the same work on every machine.
@@ -28,6 +29,28 @@ pub(crate) fn spawn<T: Send + 'static>(work: impl FnOnce() -> T + Send + 'static
         prepare();
         work()
     })
+}
+
+/// Starts `work` on a thread that then sleeps for good, and returns a function that waits for the result.
+///
+/// Once `work` is done, neither thread calls the allocator on the way.
+pub(crate) fn run_and_park<T: Send + 'static>(work: impl FnOnce() -> T + Send + 'static) -> impl FnOnce() -> T {
+    let shared = Arc::new((Mutex::new(None), Condvar::new()));
+    let theirs = shared.clone();
+    spawn(move || {
+        let (slot, done) = &*theirs;
+        let result = panic::catch_unwind(AssertUnwindSafe(work));
+        *slot.lock().expect("nothing panics under the lock") = Some(result);
+        done.notify_one();
+        loop {
+            thread::park();
+        }
+    });
+    move || {
+        let (slot, done) = &*shared;
+        let slot = slot.lock().and_then(|slot| done.wait_while(slot, |result| result.is_none()));
+        slot.ok().and_then(|mut slot| slot.take()?.ok()).expect("a thread panicked")
+    }
 }
 
 /// Runs `work` on each input, all at once on a thread each, and returns the results in order.

@@ -6,25 +6,21 @@ mod small;
 mod threaded;
 mod trees;
 
-use crate::Group;
+use crate::Row;
 
-pub const GROUP: Group = Group {
-    name: "bound",
-    title: "Allocator-bound rows",
-    rows: &[
-        small::PAIRS,
-        small::BATCH_FIFO,
-        small::BATCH_LIFO,
-        small::RANDOM_REPLACE,
-        trees::TREES,
-        threaded::INHERIT,
-        threaded::PRODUCER_CONSUMER,
-        threaded::THREADS_64,
-        threaded::FALSE_SHARING,
-        buffers::KIB,
-        buffers::MIB,
-        buffers::GROWING_VECTORS,
-        threaded::SHORT_THREADS,
-        small::BUILD_DROP,
-    ],
-};
+pub const ROWS: &[Row] = &[
+    small::PAIRS,
+    small::BATCH_FIFO,
+    small::BATCH_LIFO,
+    small::RANDOM_REPLACE,
+    trees::TREES,
+    threaded::INHERIT,
+    threaded::PRODUCER_CONSUMER,
+    threaded::THREADS_64,
+    threaded::FALSE_SHARING,
+    buffers::KIB,
+    buffers::MIB,
+    buffers::GROWING_VECTORS,
+    threaded::SHORT_THREADS,
+    small::BUILD_DROP,
+];

@@ -44,7 +44,7 @@ fn document(rng: &mut Rng) -> String {
     format!("[{}]", records.join(","))
 }
 
-fn record(rng: &mut Rng) -> Value {
+pub fn record(rng: &mut Rng) -> Value {
     let tags: Vec<_> = (0..rng.below(6)).map(|_| rng.word()).collect();
     let items: Vec<_> = (0..rng.between(1, 4))
         .map(|_| json!({ "sku": rng.word(), "count": rng.below(20), "price": rng.below(10_000) as f64 / 100.0 }))

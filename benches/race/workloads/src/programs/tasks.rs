@@ -5,6 +5,7 @@ use crate::rng::Rng;
 use crate::{Reading, Row, threads};
 use std::sync::Arc;
 use tokio::sync::{mpsc, oneshot};
+use tokio::task::JoinHandle;
 
 pub const ROW: Row = Row {
     name: "tokio",
@@ -27,13 +28,18 @@ fn run() -> Reading {
             let clients: Vec<_> = (services.iter().cycle().zip(0..200))
                 .map(|(service, seed)| tokio::spawn(client(seed, service.clone(), bodies.clone())))
                 .collect();
-            let mut checksum = 0;
-            for client in clients {
-                checksum += client.await.expect("a client panicked");
-            }
-            checksum
+            total(clients).await
         })
     })
+}
+
+/// Waits for the clients, and adds up their checksums.
+pub async fn total(clients: Vec<JoinHandle<u64>>) -> u64 {
+    let mut checksum = 0;
+    for client in clients {
+        checksum += client.await.expect("a client panicked");
+    }
+    checksum
 }
 
 fn service() -> mpsc::Sender<Request> {

@@ -1,40 +1,29 @@
 //! A group's tables of time and peak RSS, with Grove's ratios to its peers.
 
 use crate::allocator::Allocator::{self, Glibc, Grove, Jemalloc, Mimalloc, Snmalloc};
+use crate::goal::Figure;
 use crate::markdown;
-use crate::profile::Profile;
-use crate::race::Medians;
+use crate::race::Outcome;
 use crate::stats::geometric_mean;
-use workloads::Group;
 
 /// What one table shows.
 struct Metric {
-    title: &'static str,
-    figures: fn(&Medians) -> &[f64],
+    figure: Figure,
     /// The name for the lowest figure among `rivals` in each row.
     best: &'static str,
     rivals: &'static [Allocator],
 }
 
-const TIME: Metric = Metric {
-    title: "time in ms",
-    figures: |medians| &medians.millis,
-    best: "best peer",
-    rivals: &[Glibc, Mimalloc, Jemalloc, Snmalloc],
-};
+const TIME: Metric = Metric { figure: Figure::TIME, best: "best peer", rivals: &[Glibc, Mimalloc, Jemalloc, Snmalloc] };
 
-const PEAK_RSS: Metric = Metric {
-    title: "peak RSS in MiB",
-    figures: |medians| &medians.peak_mib,
-    best: "leanest fast peer",
-    rivals: &[Mimalloc, Jemalloc, Snmalloc],
-};
+const PEAK_RSS: Metric =
+    Metric { figure: Figure::PEAK_RSS, best: "leanest fast peer", rivals: &[Mimalloc, Jemalloc, Snmalloc] };
 
-pub fn render(group: &Group, profile: Profile, allocators: &[Allocator], rows: &[Medians]) -> String {
+pub fn render(title: &str, allocators: &[Allocator], rows: &[Outcome]) -> String {
     let tables = [TIME, PEAK_RSS].map(|metric| {
         let table = Table { metric: &metric, allocators, rows };
         let (figures, means) = (table.figures(), table.means());
-        format!("**{}, {}: {}**\n\n{figures}{means}", group.title, profile.title(), metric.title)
+        format!("**{title}: {}**\n\n{figures}{means}", metric.figure.label)
     });
     tables.join("\n")
 }
@@ -42,16 +31,16 @@ pub fn render(group: &Group, profile: Profile, allocators: &[Allocator], rows: &
 struct Table<'a> {
     metric: &'a Metric,
     allocators: &'a [Allocator],
-    rows: &'a [Medians],
+    rows: &'a [Outcome<'a>],
 }
 
 impl Table<'_> {
     /// Grove's figure over the lowest among `peers`, by row. `None` if either side did not run.
     fn ratios(&self, peers: &[Allocator]) -> Option<Vec<f64>> {
-        let lowest = |row, among: &[Allocator]| {
-            (self.allocators.iter().zip((self.metric.figures)(row)))
+        let lowest = |row: &Outcome, among: &[Allocator]| {
+            (self.allocators.iter().zip(row.medians(self.metric.figure)))
                 .filter(|(allocator, _)| among.contains(allocator))
-                .map(|(_, &figure)| figure)
+                .map(|(_, figure)| figure)
                 .reduce(f64::min)
         };
         self.rows.iter().map(|row| Some(lowest(row, &[Grove])? / lowest(row, peers)?)).collect()
@@ -61,8 +50,8 @@ impl Table<'_> {
         let mut lines = vec![vec!["row".to_owned()]];
         lines[0].extend(self.allocators.iter().map(|allocator| allocator.name().to_owned()));
         for row in self.rows {
-            let figures = (self.metric.figures)(row).iter().map(|figure| format!("{figure:.1}"));
-            lines.push([row.row.to_owned()].into_iter().chain(figures).collect());
+            let figures = row.medians(self.metric.figure).into_iter().map(|figure| format!("{figure:.1}"));
+            lines.push([row.row.name.clone()].into_iter().chain(figures).collect());
         }
         for (name, peers) in [(Mimalloc.name(), &[Mimalloc][..]), (self.metric.best, self.metric.rivals)] {
             let Some(ratios) = self.ratios(peers) else {
@@ -98,9 +87,14 @@ impl Table<'_> {
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::row::Row;
+    use std::sync::LazyLock;
+    use workloads::Reading;
 
-    fn row(figures: [f64; 3]) -> Medians {
-        Medians { row: "row", millis: figures.to_vec(), peak_mib: figures.to_vec() }
+    fn row(figures: [f64; 3]) -> Outcome<'static> {
+        static ROW: LazyLock<Row> = LazyLock::new(|| Row::open(&workloads::bound::ROWS[0], None));
+        let runs = |figure| vec![Reading { seconds: figure, peak_kib: figure as u64, ..Reading::default() }];
+        Outcome { row: &ROW, readings: figures.map(runs).to_vec() }
     }
 
     #[test]

@@ -1,0 +1,38 @@
+//! Runs one row on Grove: in the root, or after `--in-arena` with every thread inside one arena.
+
+mod footprint;
+mod speed;
+
+use grove_alloc::Arena;
+use workloads::Row;
+
+#[global_allocator]
+static ALLOC: grove_alloc::Grove = grove_alloc::Grove;
+
+/// The rows that need Grove's API, and their baselines.
+const ROWS: &[Row] = &[
+    speed::ENTER_LEAVE,
+    speed::FIVE_PAIRS,
+    speed::HEAP_CYCLES,
+    speed::LIMITED_REQUESTS,
+    speed::RELEASE_MILLION,
+    speed::DROP_MILLION,
+    footprint::LIVE_ARENAS,
+    footprint::MAP_FROM_ARENAS,
+    footprint::MAP_FROM_ROOT,
+];
+
+fn main() -> std::process::ExitCode {
+    let mut args = std::env::args_os().skip(1).peekable();
+    if args.next_if(|arg| arg == "--in-arena").is_some() {
+        let arena = limited("program", 1 << 30);
+        let join = move || drop(arena.clone().swap_current());
+        join();
+        workloads::threads::on_start(join);
+    }
+    workloads::run(args, ROWS)
+}
+
+fn limited(name: &str, bytes: usize) -> Arena {
+    Arena::builder(name).limit(bytes).build().expect("a limit alone is always valid")
+}

@@ -1,0 +1,79 @@
+//! Every table of the race: its rows, what they run and their targets.
+
+mod arenas;
+mod memory;
+
+use crate::allocator::Allocator;
+use crate::binary::Binary;
+use crate::profile::Profile;
+use crate::row::Row;
+use crate::tables::Layout;
+
+const GROVE: Binary = Binary::of(Allocator::Grove);
+
+/// Rows that share a table.
+pub struct Group {
+    /// The name on the command line and in the markers of the docs page.
+    pub name: &'static str,
+    /// The heading of its tables.
+    pub title: &'static str,
+    pub layout: Layout,
+    /// The profiles that it runs in.
+    pub profiles: &'static [Profile],
+    pub rounds: usize,
+    pub rows: Vec<Row>,
+}
+
+impl Group {
+    /// A group of 7 rounds in the default release profile.
+    fn new(name: &'static str, title: &'static str, layout: Layout, rows: impl IntoIterator<Item = Row>) -> Group {
+        Group { name, title, layout, profiles: &[Profile::Release], rounds: 7, rows: Vec::from_iter(rows) }
+    }
+}
+
+/// In the order of the tables.
+pub fn all() -> Vec<Group> {
+    vec![
+        standings("bound", "Allocator-bound rows", workloads::bound::ROWS),
+        standings("programs", "Program rows", workloads::programs::ROWS),
+        arenas::group(),
+        memory::group(),
+        memory::big_blocks(),
+    ]
+}
+
+fn standings(name: &'static str, title: &'static str, workloads: &[workloads::Row]) -> Group {
+    let rows = workloads.iter().map(|workload| Row::open(workload, None));
+    Group { profiles: &Profile::ALL, ..Group::new(name, title, Layout::Standings, rows) }
+}
+
+/// The names of all groups, each followed by those of its rows.
+pub fn names(groups: &[Group]) -> Vec<&str> {
+    groups.iter().flat_map(|group| [group.name].into_iter().chain(group.rows.iter().map(|row| &*row.name))).collect()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::row::Entrants;
+    use std::collections::HashSet;
+
+    #[test]
+    fn no_two_rows_or_groups_share_a_name() {
+        let (groups, mut seen) = (all(), HashSet::new());
+        for name in names(&groups) {
+            assert!(seen.insert(name), "`{name}` is used twice");
+        }
+    }
+
+    #[test]
+    fn every_row_suits_the_layout_of_its_group() {
+        for group in all() {
+            for row in &group.rows {
+                let open = matches!(row.entrants, Entrants::Allocators(_));
+                assert_eq!(open, group.layout != Layout::Ratios, "{}", row.name);
+                assert_eq!(row.goal.is_some(), group.layout != Layout::Standings, "{}", row.name);
+            }
+        }
+    }
+}

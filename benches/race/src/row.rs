@@ -1,0 +1,68 @@
+//! A line of a table, and the runs that it is made from.
+
+use crate::allocator::Allocator;
+use crate::binary::Binary;
+use crate::goal::Goal;
+use std::fmt;
+
+pub struct Row {
+    /// The name on the command line and in tables, unique among all rows and groups.
+    pub name: String,
+    /// What it does, in a line.
+    pub about: &'static str,
+    pub entrants: Entrants,
+    /// Rows without one show both time and peak RSS.
+    pub goal: Option<Goal>,
+    /// Neighbours of one family get a line for the geometric mean of their ratios, under this name.
+    pub family: Option<&'static str>,
+}
+
+/// What runs for a row. All must give the same checksum.
+pub enum Entrants {
+    /// One workload under each allocator.
+    Allocators(&'static str),
+    /// A subject, then its baseline.
+    Pair(Run, Run),
+    Alone(Run),
+}
+
+impl Row {
+    pub fn new(name: &str, about: &'static str, entrants: Entrants, goal: Goal) -> Row {
+        Row { name: name.to_owned(), about, entrants, goal: Some(goal), family: None }
+    }
+
+    /// Races a workload under each allocator.
+    pub fn open(workload: &workloads::Row, goal: Option<Goal>) -> Row {
+        let &workloads::Row { name, about, .. } = workload;
+        Row { name: name.to_owned(), about, entrants: Entrants::Allocators(name), goal, family: None }
+    }
+
+    pub fn runs(&self, allocators: &[Allocator]) -> Vec<Run> {
+        match &self.entrants {
+            Entrants::Allocators(workload) => {
+                allocators.iter().map(|&allocator| Run::new(Binary::of(allocator), &[workload])).collect()
+            }
+            Entrants::Pair(subject, baseline) => vec![subject.clone(), baseline.clone()],
+            Entrants::Alone(subject) => vec![subject.clone()],
+        }
+    }
+}
+
+/// A command that prints a reading.
+#[derive(Clone)]
+pub struct Run {
+    pub binary: Binary,
+    pub args: Vec<&'static str>,
+}
+
+impl Run {
+    pub fn new(binary: Binary, args: &[&'static str]) -> Run {
+        Run { binary, args: args.to_vec() }
+    }
+}
+
+impl fmt::Display for Run {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{} {}", self.binary.name(), self.args.join(" "))
+    }
+}

@@ -1,0 +1,4 @@
+//! Work that two binaries do alike, each through an API of its own.
+
+pub mod heaps;
+pub mod requests;
