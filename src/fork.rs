@@ -24,6 +24,8 @@ static HELD: Held = Held(UnsafeCell::new(None));
 // Registering before `main` puts these handlers inside any of the program's own, which may allocate.
 os::on_load! {
     os::pin_library();
+    // The first one registers with the kernel, which takes milliseconds once there are threads.
+    os::fence_all_threads();
     os::on_fork(before, after, in_child);
 }
 

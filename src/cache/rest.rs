@@ -55,6 +55,10 @@ impl Locked {
         self.roster.drowsy.first().inspect(|&cache| self.roster.set(cache, Rest::Asleep))
     }
 
+    pub fn has_drowsy_caches(&self) -> bool {
+        !self.roster.drowsy.is_empty()
+    }
+
     pub fn awake_caches(&self) -> usize {
         self.roster.awake.iter().count()
     }

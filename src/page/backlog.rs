@@ -2,7 +2,7 @@
 //!
 //! These only decide when to purge, so the model checker leaves them out.
 
-use core::sync::atomic::{AtomicU8, AtomicUsize, Ordering::Relaxed, Ordering::SeqCst};
+use core::sync::atomic::{AtomicBool, AtomicU8, AtomicUsize, Ordering::Relaxed, Ordering::SeqCst};
 
 /// With less than this waiting, purging does not start. A small program never pays for it.
 const WORTH_PURGING: usize = 8 << 20;
@@ -18,6 +18,8 @@ struct Apart<T>(T);
 
 static BYTES: Apart<AtomicUsize> = Apart(AtomicUsize::new(0));
 static STATE: Apart<AtomicU8> = Apart(AtomicU8::new(QUIET));
+
+static IN_DEMAND: Apart<AtomicBool> = Apart(AtomicBool::new(false));
 
 /// One source's part of the backlog, as last published. The source's lock guards it.
 pub(crate) struct Share(usize);
@@ -63,4 +65,15 @@ pub(crate) fn claim() -> bool {
 pub(crate) fn resign(finished: bool) {
     STATE.0.store(if finished { QUIET } else { DUE }, SeqCst);
     raise_if_worth_it();
+}
+
+/// Notes that the heap has handed out a good deal of memory.
+pub(super) fn note_demand() {
+    IN_DEMAND.0.store(true, Relaxed);
+}
+
+/// Whether demand has been noted since this last said so.
+#[inline]
+pub(crate) fn take_demand() -> bool {
+    IN_DEMAND.0.load(Relaxed) && IN_DEMAND.0.swap(false, Relaxed)
 }

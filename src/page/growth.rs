@@ -1,7 +1,7 @@
 //! When the heap grows: how large a segment to map, and whether to ask for huge pages.
 
 use super::segment::{Paging, Segment};
-use super::{HUGE_STEP, Pages, Purpose, SEGMENT, Span};
+use super::{HUGE_STEP, Pages, Purpose, SEGMENT, Span, backlog};
 use crate::raw::{Addr, Ptr};
 use crate::{os, settings};
 
@@ -20,13 +20,15 @@ pub(super) struct Growth {
     dense_at: usize,
     /// A mapping left without huge pages, to see how much of it the program touches.
     probe: Option<(Addr, usize)>,
+    /// See [`Self::note_demand`].
+    demand: usize,
     first_segment: Option<Addr>,
     last_segment: Option<Addr>,
 }
 
 impl Growth {
     pub const fn new() -> Self {
-        Growth { mapped: 0, mappings: 0, dense_at: 0, probe: None, first_segment: None, last_segment: None }
+        Growth { mapped: 0, mappings: 0, dense_at: 0, probe: None, demand: 0, first_segment: None, last_segment: None }
     }
 
     /// Counts a new mapping, and asks for huge pages in it if it promises to be dense.
@@ -49,6 +51,16 @@ impl Growth {
         // Saying no matters too: some systems use huge pages unless they are told not to.
         os::advise_huge_pages(base, len, wanted);
         if wanted { Paging::Huge } else { Paging::Plain }
+    }
+
+    /// Counts towards the next time that idle caches are asked for their blocks.
+    #[inline]
+    pub fn note_demand(&mut self, bytes: usize) {
+        self.demand += bytes;
+        if self.demand >= HUGE_PAGE.max(self.mapped / 128) {
+            self.demand = 0;
+            backlog::note_demand();
+        }
     }
 
     pub fn is_first(&self, base: Addr) -> bool {
@@ -119,6 +131,7 @@ impl Pages {
     /// Notes that `len` bytes of `segment` that are not in memory have been handed out.
     #[inline]
     pub(super) fn note_cold_use(&mut self, segment: Ptr<Segment>, len: usize) {
+        self.growth.note_demand(len);
         if let Paging::Suspended(taken) = segment.paging.get() {
             if taken + len < HUGE_PAGE {
                 segment.paging.set(Paging::Suspended(taken + len));

@@ -21,6 +21,10 @@ impl Pages {
         let span = self.carve(free, free.base.get().align_up(align), len);
         let written = self.occupy(span.segment(), span.units());
         self.note_cold_use(span.segment(), len - written.len());
+        if purpose == Purpose::Slab {
+            // Resident memory counts for less, but it must not all be gone before caches are asked.
+            self.growth.note_demand(written.len() / 8);
+        }
         Some(Taken { span, written })
     }
 

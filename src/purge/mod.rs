@@ -57,6 +57,14 @@ pub(crate) fn round(reach: Reach) {
     purge_heaps(reach);
 }
 
+/// Called as the heap grows, so that it does not grow on while idle threads sit on free memory.
+#[cold]
+fn recall_idle() {
+    if let Some(_purging) = PURGING.try_lock() {
+        rest_caches();
+    }
+}
+
 fn purge_heaps(reach: Reach) -> usize {
     let in_slabs = ShardId::all().map(|shard| {
         shard.lock().shed_spares();
@@ -66,11 +74,12 @@ fn purge_heaps(reach: Reach) -> usize {
 }
 
 fn rest_caches() {
-    if !heavy_fence() {
+    let any_idle = ShardId::all().any(|shard| shard.lock().has_drowsy_caches());
+    if any_idle && !heavy_fence() {
         return;
     }
     for shard in ShardId::all() {
-        loop {
+        while shard.lock().has_drowsy_caches() {
             let _tree = Tree::lock();
             let Some(cache) = shard.lock().take_drowsy_cache() else { break };
             // SAFETY: the last round froze it before the fence above. Any other thief that has

@@ -54,6 +54,9 @@ pub(crate) fn attend() {
     if backlog::is_due() {
         attend_now();
     }
+    if backlog::take_demand() {
+        super::recall_idle();
+    }
 }
 
 #[cold]
