@@ -22,10 +22,19 @@ pub(crate) fn masks(range: Range<usize>) -> impl Iterator<Item = (usize, u64)> {
 /// The first bit in `range` that is set in the words that `word` gives.
 #[inline]
 pub(crate) fn first_set(range: Range<usize>, word: impl Fn(usize) -> u64) -> Option<usize> {
-    masks(range).find_map(|(index, mask)| {
-        let bits = word(index) & mask;
-        (bits != 0).then(|| index * 64 + bits.trailing_zeros() as usize)
-    })
+    if range.is_empty() {
+        return None;
+    }
+    let mut index = range.start / 64;
+    let mut bits = word(index) & (u64::MAX << (range.start % 64));
+    while bits == 0 {
+        index += 1;
+        if index * 64 >= range.end {
+            return None;
+        }
+        bits = word(index);
+    }
+    Some(index * 64 + bits.trailing_zeros() as usize).filter(|&bit| bit < range.end)
 }
 
 /// The maximal runs of set bits in `range`.

@@ -23,6 +23,16 @@ pub(crate) fn length(class: Class, wish: usize) -> usize {
     (blocks * class.size()).next_multiple_of(UNIT)
 }
 
+/// Puts blocks of `size` bytes from `first` on into `out`, the first one last.
+#[inline]
+fn fill_downwards(out: &mut [Addr], first: Addr, size: usize) {
+    let mut block = (first + out.len() * size).get();
+    for slot in out {
+        block -= size;
+        *slot = Addr::new(block);
+    }
+}
+
 #[cold]
 pub(crate) fn bad_free(block: Addr, size: usize) -> ! {
     os::fatal(format_args!("double free, or free of a block that was not allocated: {size} bytes at {block:?}"))
@@ -134,10 +144,15 @@ impl Span {
                 break;
             }
             let (mut word, first) = (self.word(index), self.base.get() + index * 64 * size);
-            if word == u64::MAX && left >= 64 {
-                left -= 64;
-                (0..64).zip(out[left..left + 64].iter_mut().rev()).for_each(|(at, slot)| *slot = first + at * size);
-                word = 0;
+            if word == 0 {
+                continue;
+            }
+            let (start, run) = (word.trailing_zeros(), word.wrapping_add(word & word.wrapping_neg()).trailing_zeros());
+            // Slabs that are new, or were freed in bulk, are long runs.
+            if let count @ 8.. = left.min((run - start) as usize) {
+                left -= count;
+                fill_downwards(&mut out[left..left + count], first + start as usize * size, size);
+                word &= !(u64::MAX >> (64 - count) << start);
             }
             while word != 0 && left > 0 {
                 left -= 1;
@@ -198,25 +213,42 @@ impl Span {
         })
     }
 
-    /// Frees the leading `blocks` that lie in this slab of `class`, and gives their number.
-    #[inline]
+    /// Frees the leading `blocks` that lie in this slab, and gives their number. It is not lent, and
+    /// its kind is `class` or mixed.
+    #[inline(always)]
     pub fn give_leading(&self, class: Class, blocks: &[Addr]) -> usize {
-        let (base, divisor) = (self.base.get(), class.divisor());
-        let len = usize::from(self.grains.get()) * class.size();
+        let (base, divisor, size) = (self.base.get(), class.divisor(), class.size());
         let mut count = 0;
-        for &block in blocks {
-            if block - base >= len {
-                break;
+        if self.kind.get() == Kind::Mixed {
+            let grains = size / MIXED_GRAIN;
+            let ones = u64::MAX >> (64 - grains.min(64));
+            for &block in blocks.iter().take_while(|&&block| block - base < (MIXED_LEN + 1).saturating_sub(size)) {
+                let grain = (block - base) / MIXED_GRAIN;
+                self.mark_free(grain / 64, ones << (grain % 64), block, class);
+                if grain % 64 + grains > 64 {
+                    self.mark_free(grain / 64 + 1, ones >> 1 >> (63 - grain % 64), block, class);
+                }
+                count += 1;
             }
-            let grain = divisor.divide(block - base);
-            let (word, bit) = (self.word(grain / 64), 1 << (grain % 64));
-            if word & bit != 0 {
-                bad_free(block, class.size());
+            self.free_grains.set(self.free_grains.get() + (count * grains) as u16);
+        } else {
+            let len = usize::from(self.grains.get()) * size;
+            for &block in blocks.iter().take_while(|&&block| block - base < len) {
+                let grain = divisor.divide(block - base);
+                self.mark_free(grain / 64, 1 << (grain % 64), block, class);
+                count += 1;
             }
-            self.set_word(grain / 64, word | bit);
-            count += 1;
+            self.free_grains.set(self.free_grains.get() + count as u16);
         }
-        self.free_grains.set(self.free_grains.get() + count as u16);
         count
+    }
+
+    #[inline(always)]
+    fn mark_free(&self, index: usize, bits: u64, block: Addr, class: Class) {
+        let word = self.word(index);
+        if word & bits != 0 {
+            bad_free(block, class.size());
+        }
+        self.set_word(index, word | bits);
     }
 }

@@ -6,7 +6,7 @@ use crate::page::Tag;
 use crate::raw::{Addr, List, Ptr};
 use crate::sync::Ordering;
 
-const MOST_SPARES: usize = 4;
+const MOST_SPARES: usize = 16;
 
 /// A shard's empty caches. They keep their stacks and some of their batch sizes, because the next
 /// arena or thread is likely to do the same work as the last.

@@ -33,32 +33,10 @@ pub(crate) unsafe fn give_one(class: Class, block: Addr) {
 /// Frees blocks of `class`: first those on `shard`, then the rest, under one lock at a time.
 ///
 /// # Safety
-/// As for [`give_one`], for each block.
+/// As for [`give_one`], for each block, and all are of one arena.
 pub(crate) unsafe fn give_all(mut shard: Locked, class: Class, mut blocks: &mut [Addr]) {
-    loop {
-        let (mut at, mut strays, mut elsewhere) = (0, 0, shard.id);
-        while let Some(&block) = blocks.get(at) {
-            // SAFETY: the caller's promise.
-            let span = unsafe { span_of(block, Route::Cached(class)) };
-            let home = ShardId::of(span);
-            if home != shard.id {
-                (blocks[strays], elsewhere) = (block, home);
-                (at, strays) = (at + 1, strays + 1);
-            } else if span.kind.get() == Kind::Slab(class) && span.partner.get().is_none() {
-                let count = span.give_leading(class, &blocks[at..]);
-                if count == 0 {
-                    bad_free(block, class.size());
-                }
-                shard.after_giving(span, class, count);
-                at += count;
-            } else {
-                shard.give(span, class, block);
-                at += 1;
-            }
-        }
-        if strays == 0 {
-            return;
-        }
+    // SAFETY: the caller's promise.
+    while let Some((strays, elsewhere)) = unsafe { shard.give_own(class, blocks) } {
         blocks = &mut blocks[..strays];
         drop(shard);
         shard = elsewhere.lock();
@@ -81,8 +59,41 @@ pub(crate) unsafe fn with_owner<R>(block: Addr, route: Route, f: impl FnOnce(Ptr
 }
 
 impl Locked {
-    /// Frees a block of `span`, which is on this shard.
+    /// Frees those of `blocks` that are on this shard. If there are others, it moves them to the
+    /// front, and gives their number and the shard of one of them.
+    ///
+    /// # Safety
+    /// As for [`give_one`], for each block, and all are of one arena.
     #[inline]
+    unsafe fn give_own(&mut self, class: Class, blocks: &mut [Addr]) -> Option<(usize, ShardId)> {
+        let (mut at, mut strays, mut elsewhere) = (0, 0, None);
+        let (mut heap, mut freed) = (None, 0);
+        while let Some(&block) = blocks.get(at) {
+            // SAFETY: the caller's promise.
+            let span = unsafe { span_of(block, Route::Cached(class)) };
+            let home = ShardId::of(span);
+            if home != self.id {
+                (blocks[strays], elsewhere) = (block, Some(home));
+                (at, strays) = (at + 1, strays + 1);
+            } else if (span.kind.get() == Kind::Slab(class) || span.kind.get() == Kind::Mixed)
+                && span.partner.get().is_none()
+                && let count @ 1.. = span.give_leading(class, &blocks[at..])
+            {
+                // An arena has one heap on a shard.
+                let heap = *heap.get_or_insert_with(|| self.heap_of(span));
+                self.reshelve(heap, span, count * class.size());
+                (at, freed) = (at + count, freed + count);
+            } else {
+                self.give(span, class, block);
+                at += 1;
+            }
+        }
+        heap.inspect(|heap| heap.refund(freed * class.size(), freed));
+        self.queue.publish();
+        elsewhere.map(|elsewhere| (strays, elsewhere))
+    }
+
+    /// Frees a block of `span`, which is on this shard.
     pub(super) fn give(&mut self, span: Ptr<Span>, class: Class, block: Addr) {
         if !class.is_small() {
             return self.give_span(span, block, class.size());
@@ -91,22 +102,24 @@ impl Locked {
         if let Some(guest) = span.partner.get() {
             self.give_lent(span, guest, grains, class, block);
         } else if span.give(grains) {
-            self.after_giving(span, class, 1);
+            let heap = self.heap_of(span);
+            heap.refund(class.size(), 1);
+            self.reshelve(heap, span, class.size());
+            self.queue.publish();
         } else {
             bad_free(block, class.size());
         }
     }
 
-    #[inline]
-    fn after_giving(&mut self, slab: Ptr<Span>, class: Class, count: usize) {
-        let heap = self.heap_of(slab);
-        heap.refund(count * class.size(), count);
+    /// Puts a slab where it belongs now that `bytes` of it have been freed.
+    #[inline(always)]
+    fn reshelve(&mut self, heap: Ptr<Heap>, slab: Ptr<Span>, bytes: usize) {
+        self.queue.note_given(slab, bytes);
         if slab.used_grains() == 0 {
             self.close_slab(heap, slab);
-        } else {
+        } else if !(slab.is_tagged.get() && slab.listed.is_linked()) {
             heap.ensure_tagged(slab);
             heap.ensure_listed(slab);
-            self.queue.note_given(slab, count * class.size());
         }
     }
 

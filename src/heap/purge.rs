@@ -31,8 +31,12 @@ impl Queue {
                 self.len += 1;
             }
             self.loose += bytes;
-            self.share.update(self.loose);
         }
+    }
+
+    #[inline]
+    pub fn publish(&mut self) {
+        self.share.update(self.loose);
     }
 
     /// Notes that `blocks` of `size` bytes, highest first, have been taken from a slab.

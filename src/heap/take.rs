@@ -50,7 +50,7 @@ impl Locked {
         let mut zero_from = None;
         if class.size() >= UNIT {
             heap.fund(class.size(), limits)?;
-            let slab = self.slab_for(heap, class).ok_or(Shortfall::Memory)?;
+            let slab = self.slab_for(heap, class, 1).ok_or(Shortfall::Memory)?;
             zero_from = Some(slab.base.get() + usize::from(slab.untouched.get()) * class.size());
         }
         self.take(heap, class, &mut out, limits)?;
@@ -64,7 +64,7 @@ impl Locked {
             return self.gather_mixed(heap, class, out);
         }
         let mut left = out.len();
-        let mut next = Some(self.slab_for(heap, class)?);
+        let mut next = Some(self.slab_for(heap, class, left)?);
         while let Some(slab) = next.filter(|_| left > 0) {
             left -= self.take_from(heap, slab, class, &mut out[..left]);
             next = heap.partial(Kind::Slab(class)).first();
@@ -102,12 +102,13 @@ impl Locked {
         count
     }
 
-    /// The slab of `class` to take from next.
+    /// The slab of `class` to take from next. A new one is long enough for `wanted` blocks, if it may be.
     #[inline]
-    fn slab_for(&mut self, heap: Ptr<Heap>, class: Class) -> Option<Ptr<Span>> {
+    fn slab_for(&mut self, heap: Ptr<Heap>, class: Class, wanted: usize) -> Option<Ptr<Span>> {
         heap.partial(Kind::Slab(class)).first().or_else(|| {
             let growth = &heap.growth[class.index()];
-            let step = growth.get().max(NURSERY_STEPS);
+            let units = (wanted * class.size()).div_ceil(UNIT).next_power_of_two();
+            let step = growth.get().max(NURSERY_STEPS + units.ilog2() as u8);
             growth.set(LAST_STEP.min(step + 1));
             let page_size = heap.account.get().map_or(DEFAULT_PAGE_SIZE, |account| account.page_size);
             let len = slab::length(class, page_size.min(UNIT << (step - NURSERY_STEPS)));

@@ -116,17 +116,21 @@ impl Frames {
         mark
     }
 
-    /// The depth before `mark` was pushed, if its frame is still there.
+    /// Whether the frame of `mark` is still there.
     #[inline]
-    pub fn depth_before(&self, mark: Mark) -> Option<usize> {
+    pub fn holds(&self, mark: Mark) -> bool {
         // SAFETY: frames below the depth are initialised.
-        (mark.index < self.depth.get() && unsafe { (*self.slot(mark.index)).serial } == mark.serial)
-            .then_some(mark.index)
+        mark.index < self.depth.get() && unsafe { (*self.slot(mark.index)).serial } == mark.serial
     }
 
     #[inline]
-    pub fn pop_above(&self, depth: usize) -> Option<Seat> {
-        let index = self.depth.get().checked_sub(1).filter(|&index| index >= depth)?;
+    pub fn is_top(&self, mark: Mark) -> bool {
+        mark.index + 1 == self.depth.get() && self.holds(mark)
+    }
+
+    #[inline]
+    pub fn pop(&self) -> Option<Seat> {
+        let index = self.depth.get().checked_sub(1)?;
         self.depth.set(index);
         // SAFETY: the frame was initialised, and is now above the depth.
         Some(unsafe { self.slot(index).read() }.seat)

@@ -144,7 +144,8 @@ impl Thread {
         if self.exited.replace(true) {
             return;
         }
-        self.leave_to(0);
+        while self.leave_top() {}
+        self.frames.free_if_empty();
         if let Some(cache) = self.root_cache.take() {
             self.refresh();
             // SAFETY: nothing of this thread leads to the cache any more.
@@ -207,35 +208,58 @@ impl Thread {
     /// Points the fast paths at the current arena.
     #[inline]
     fn refresh(&self) {
-        let own = self.frames.with_top(|seat| (!seat.node().is_root()).then(|| seat.cache())).flatten();
-        let cache = own.unwrap_or(self.root_cache.get()).filter(|_| !self.meter.is_on());
-        self.fast.set(cache.unwrap_or(Cache::none()));
+        self.point_at(self.frames.with_top(|seat| self.cache_of(seat)).unwrap_or(self.root_cache.get()));
+    }
+
+    #[inline]
+    fn cache_of(&self, seat: &Seat) -> Option<Ptr<Cache>> {
+        if seat.node().is_root() { self.root_cache.get() } else { seat.cache() }
+    }
+
+    #[inline]
+    fn point_at(&self, cache: Option<Ptr<Cache>>) {
+        self.fast.set(cache.filter(|_| !self.meter.is_on()).unwrap_or(Cache::none()));
     }
 
     /// Makes `node`, which the caller keeps alive, current until the mark is left.
     #[inline]
     pub fn enter(&self, node: Ptr<Node>) -> Mark {
         if self.frames.is_full() {
-            self.frames.grow(self.shard());
+            self.grow_frames();
         }
-        let mark = self.frames.push(Seat::take(node));
-        self.refresh();
-        mark
+        let seat = Seat::take(node);
+        self.point_at(self.cache_of(&seat));
+        self.frames.push(seat)
+    }
+
+    #[cold]
+    fn grow_frames(&self) {
+        self.frames.grow(self.shard());
     }
 
     /// Leaves the arena entered at `mark`, and all entered since. Does nothing the second time.
     #[inline]
     pub fn leave(&self, mark: Mark) {
-        if let Some(depth) = self.frames.depth_before(mark) {
-            self.leave_to(depth);
+        if self.frames.is_top(mark) && !self.exited.get() {
+            self.leave_top();
+        } else {
+            self.leave_slowly(mark);
         }
     }
 
+    /// False if there was no arena to leave.
     #[inline]
-    fn leave_to(&self, depth: usize) {
-        while let Some(seat) = self.frames.pop_above(depth) {
-            self.refresh();
-            drop(seat);
+    fn leave_top(&self) -> bool {
+        let Some(_seat) = self.frames.pop() else { return false };
+        // Before the seat goes, since its cache goes with it.
+        self.refresh();
+        true
+    }
+
+    #[cold]
+    fn leave_slowly(&self, mark: Mark) {
+        while self.frames.holds(mark) {
+            self.leave_top();
         }
         if self.exited.get() {
             self.frames.free_if_empty();

@@ -28,6 +28,13 @@ pub(crate) struct Seat {
     kind: Cell<Kind>,
 }
 
+#[inline(never)]
+fn join(node: Ptr<Node>) {
+    if node.acquire(state::EXTRA) & state::CLOSED != 0 {
+        drop(Tree::lock());
+    }
+}
+
 impl Seat {
     /// Enters a node that something else keeps alive. It waits for a release to finish.
     #[inline]
@@ -37,9 +44,7 @@ impl Seat {
         } else if node.state.fetch_or(state::PRIMARY, Ordering::Acquire) & state::PRIMARY == 0 {
             (Kind::Primary, node.primary.get())
         } else {
-            if node.acquire(state::EXTRA) & state::CLOSED != 0 {
-                drop(Tree::lock());
-            }
+            join(node);
             (Kind::Extra, None)
         };
         Seat { node, cache: Cell::new(cache), kind: Cell::new(kind) }
@@ -88,11 +93,10 @@ impl Drop for Seat {
     #[inline]
     fn drop(&mut self) {
         let part = match self.kind.get() {
-            Kind::Root => return,
             Kind::Primary => state::PRIMARY,
-            Kind::Sharing => state::EXTRA,
-            Kind::Extra => {
-                self.cache().inspect(|cache| cache.make_idle());
+            Kind::Root => return,
+            kind => {
+                self.cache().filter(|_| kind == Kind::Extra).inspect(|cache| cache.make_idle());
                 state::EXTRA
             }
         };
