@@ -125,6 +125,23 @@ impl Cache {
         }
     }
 
+    /// Gives all the blocks of a cache back to its home. This one needs no tree lock.
+    ///
+    /// # Safety
+    /// The cache will never have an owner again, and its arena has no other heap.
+    pub unsafe fn drain_at_home(&self, home: &mut Locked) {
+        let mut load = Load::new();
+        for class in self.stacked.get().filter(|&class| self.bin(class).len() > 0) {
+            // SAFETY: nothing pops. The blocks were freed, and leave the bin.
+            unsafe {
+                let blocks = load.copy(self.bin(class).blocks());
+                self.bin(class).note_taken(blocks.len());
+                let strays = home.give_own(class, blocks);
+                debug_assert!(strays.is_none());
+            }
+        }
+    }
+
     /// Empties a cache that has no owner, and whose blocks are about to be wiped with their heap.
     pub fn forget(&self, home: &Locked) {
         self.stacked.get().map(|class| self.bin(class)).for_each(|bin| bin.note_taken(bin.len()));

@@ -64,8 +64,7 @@ impl Locked {
     ///
     /// # Safety
     /// As for [`give_one`], for each block, and all are of one arena.
-    #[inline]
-    unsafe fn give_own(&mut self, class: Class, blocks: &mut [Addr]) -> Option<(usize, ShardId)> {
+    pub unsafe fn give_own(&mut self, class: Class, blocks: &mut [Addr]) -> Option<(usize, ShardId)> {
         let (mut at, mut strays, mut elsewhere) = (0, 0, None);
         let (mut heap, mut freed) = (None, 0);
         while let Some(&block) = blocks.get(at) {

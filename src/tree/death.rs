@@ -1,5 +1,6 @@
 //! Merging a dead arena into its parent.
 
+use super::figures::Census;
 use super::node::state;
 use super::{Node, Tree};
 use crate::raw::Ptr;
@@ -11,6 +12,8 @@ use crate::raw::Ptr;
 #[inline(never)]
 pub(super) unsafe fn bury(mut node: Ptr<Node>) {
     while let Some(parent) = node.parent() {
+        // SAFETY: the node is dead.
+        unsafe { tidy(node) };
         let tree = Tree::lock();
         // SAFETY: a dead node has no thread inside and no children, and never lives again.
         unsafe { tree.merge(node, parent) };
@@ -26,13 +29,34 @@ pub(super) unsafe fn bury(mut node: Ptr<Node>) {
     crate::purge::attend();
 }
 
+/// Does the long part of a merge before the tree lock is taken, for an arena with one heap. All its
+/// blocks are on one shard then, so nobody can see the work half done.
+///
+/// # Safety
+/// `node` is dead.
+unsafe fn tidy(node: Ptr<Node>) {
+    let mut heaps = node.account.heaps();
+    let (Some(heap), None) = (heaps.next(), heaps.next()) else { return };
+    let mut shard = heap.shard.lock();
+    // SAFETY: the caches have no owner. If the arena is empty, they hold all that it handed out.
+    unsafe {
+        if Census::default().with(heap).is_empty() {
+            heap.caches.iter().for_each(|cache| cache.forget(&shard));
+            drop(shard.wipe(heap));
+        } else {
+            heap.caches.iter().for_each(|cache| cache.drain_at_home(&mut shard));
+        }
+    }
+}
+
 impl Tree {
     /// # Safety
     /// `node` is dead.
     unsafe fn merge(&self, node: Ptr<Node>, parent: Ptr<Node>) {
         // Frees from other threads can only lower this, so zero is final.
-        let is_empty = self.census(node).is_empty();
-        if !is_empty {
+        let census = self.census(node);
+        let is_empty = census.is_empty();
+        if !is_empty && census.has_cached() {
             self.evict_caches(node);
             // SAFETY: the caches have no owner.
             node.account.heaps().for_each(|heap| self.each_cache(heap, |cache| unsafe { cache.drain() }));

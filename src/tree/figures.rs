@@ -73,6 +73,10 @@ impl Census {
         (self.out_bytes, self.out_blocks) == (self.cached_bytes, self.cached_blocks)
     }
 
+    pub fn has_cached(&self) -> bool {
+        self.cached_blocks > 0
+    }
+
     pub fn live_bytes(&self) -> usize {
         self.out_bytes.saturating_sub(self.cached_bytes)
     }
