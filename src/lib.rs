@@ -46,6 +46,17 @@ pub use report::{ArenaReport, ClassReport, Detail, Report, detailed_report, repo
 pub use thread::Usage;
 pub use tree::Stats;
 
+// The examples in these pages run as tests. Those of `async.md` run in `examples/server`.
+#[cfg(doctest)]
+mod pages {
+    #[doc = include_str!("../docs/arenas.md")]
+    struct Arenas;
+    #[doc = include_str!("../docs/limits.md")]
+    struct Limits;
+    #[doc = include_str!("../docs/reports.md")]
+    struct Reports;
+}
+
 /// Checks every invariant of the heap: segments, slabs, caches, counts and the tree of arenas.
 ///
 /// It takes time in proportion to the heap, and other threads wait at their next slow path.
