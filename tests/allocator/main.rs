@@ -12,6 +12,7 @@ mod double_free;
 mod impossible;
 #[cfg(target_pointer_width = "64")]
 mod mappings;
+mod not_global;
 mod realloc;
 mod reuse;
 mod root;
