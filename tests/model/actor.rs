@@ -6,8 +6,8 @@ use std::sync::Arc;
 
 use grove_alloc::{Arena, Entered};
 
-use crate::audit::Audit;
-use crate::common::{Block, KIB, MIB, Rng, assert_heap_is_sound, layout};
+use crate::audit::{Audit, has_passed_own_limit};
+use crate::common::{Block, KIB, MIB, Rng, assert_heap_is_sound, layout, rounded};
 use crate::run::World;
 use crate::twin::{Handle, Owned, Twin};
 
@@ -265,6 +265,80 @@ impl Actor {
             self.leave();
             link = link.parent().unwrap();
         }
+    }
+}
+
+/// Limits, release and trimming.
+impl Actor {
+    /// Gives an arena a limit near what it holds, or none. That never fails an allocation.
+    pub fn set_limit(&mut self) {
+        let arena = self.some_handle().arena;
+        let held = arena.total_stats().live_bytes;
+        let limit =
+            *self.rng.pick(&[None, Some(held / 2), Some(held), Some(held + 8 * KIB), Some(held + MIB)]).unwrap();
+        arena.set_limit(limit).unwrap();
+        if self.world.plan.threads == 1 {
+            assert_eq!(has_passed_own_limit(&arena), limit.is_some_and(|limit| held > limit));
+        }
+    }
+
+    /// Works under a hard limit that no other thread is under, so just what does not fit is refused.
+    pub fn meet_hard_limit(&mut self) {
+        let (top, limit) = (self.current().child(), self.some_size() * self.rng.below(30));
+        top.arena.set_hard_limit(Some(limit)).unwrap();
+        self.enter_arena(&top.child());
+        let first = self.blocks.len();
+        for _ in 0..self.rng.below(100) {
+            let held: usize = self.blocks[first..].iter().map(|owned| owned.block.rounded()).sum();
+            let layout = self.some_layout();
+            let block = Block::try_alloc(layout);
+            assert_eq!(block.is_some(), held + rounded(layout) <= limit, "{layout:?} beside {held} under {limit}");
+            block.into_iter().for_each(|block| self.keep(block));
+            if self.blocks.len() > first && self.rng.one_in(3) {
+                self.blocks.swap_remove(self.rng.within(first..=self.blocks.len() - 1));
+            }
+        }
+        self.leave();
+    }
+
+    /// Releases any arena. It is for plans of one thread, which knows of every block.
+    pub fn release_any(&mut self) {
+        assert_eq!(self.world.plan.threads, 1);
+        self.blocks.append(&mut self.world.blocks.lock().unwrap());
+        let top = self.some_handle();
+        self.release(&top);
+    }
+
+    /// Fills and releases a subtree that no other thread knows of, though they may lend it slabs.
+    pub fn release_new_subtree(&mut self) {
+        let top = self.current().child();
+        for _ in 0..self.rng.within(1..=2) {
+            self.enter_arena(&top);
+            (0..self.rng.below(30)).for_each(|_| self.alloc());
+            self.visit_short_arenas();
+            self.realloc();
+            self.release(&top);
+            self.leave();
+            self.release(&top);
+        }
+        self.handles.push(top);
+    }
+
+    /// No other thread has a block of the subtree or is inside it.
+    fn release(&mut self, top: &Handle) {
+        let record = top.twin.record();
+        let is_busy =
+            top.arena == Arena::root() || self.frames.iter().any(|frame| frame.twin.record().is_within(record));
+        for owned in self.blocks.extract_if(.., |owned| !is_busy && owned.origin.is_within(record)) {
+            owned.block.check();
+            owned.block.into_raw();
+        }
+        // SAFETY: the blocks have been given up, unless it refuses.
+        assert_eq!(unsafe { top.arena.release() }.is_err(), is_busy);
+    }
+
+    pub fn trim(&mut self) {
+        grove_alloc::trim();
     }
 }
 

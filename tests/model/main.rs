@@ -58,6 +58,8 @@ const ARENAS: Ops = &[
 ];
 const VISITS: Ops = &[(1, Actor::visit_short_arenas)];
 const CHAINS: Ops = &[(1, Actor::merge_chain)];
+const LIMITS: Ops = &[(6, Actor::set_limit), (1, Actor::meet_hard_limit)];
+const RELEASES: Ops = &[(2, Actor::release_new_subtree), (1, Actor::trim)];
 const TRADE: Ops =
     &[(20, Actor::send_blocks), (20, Actor::receive_blocks), (6, Actor::send_handle), (6, Actor::receive_handle)];
 const WATCH: Ops = &[(30, Actor::read_stats), (1, Actor::verify)];
@@ -111,6 +113,25 @@ fn arenas_far_from_the_root_match_the_model() {
 }
 
 #[test]
+fn any_arena_released_at_any_time_matches_the_model() {
+    const RELEASE_ANY: Ops = &[(1, Actor::release_any)];
+    let mix = &[(150, BLOCKS), (60, ARENAS), (1, BATCHES), (6, VISITS), (8, RELEASE_ANY), (2, RELEASES), (4, LIMITS)];
+    Plan { rounds: 10, mix, ..ONE_THREAD }.run();
+}
+
+#[test]
+fn limits_that_change_on_both_sides_of_depth_16_match_the_model() {
+    let mix = &[(60, BLOCKS), (30, ARENAS), (1, BATCHES), (2, VISITS), (10, LIMITS)];
+    Plan { rounds: 40, steps: 20, most_blocks: 500, start_depth: 14, mix, ..ONE_THREAD }.run();
+}
+
+#[test]
+fn releases_limits_and_trims_that_race_loans_and_remote_frees_match_the_model() {
+    let mix = &[(200, BLOCKS), (30, ARENAS), (60, TRADE), (12, VISITS), (12, RELEASES), (12, LIMITS), (3, WATCH)];
+    Plan { steps: 60, most_blocks: 400, start_depth: 15, sizes: SMALL, mix, ..MANY_THREADS }.run();
+}
+
+#[test]
 fn threads_that_trade_blocks_in_the_root_match_the_model() {
     Plan { mix: &[(100, BLOCKS), (2, BATCHES), (20, TRADE), (2, WATCH)], ..MANY_THREADS }.run();
 }
@@ -142,6 +163,16 @@ fn remote_reallocs_of_spans_and_mappings_that_race_merges_match_the_model() {
 
 #[test]
 fn everything_at_once_on_many_threads_matches_the_model() {
-    let mix = &[(400, BLOCKS), (4, BATCHES), (120, ARENAS), (100, TRADE), (6, VISITS), (1, CHAINS), (10, WATCH)];
+    let mix = &[
+        (400, BLOCKS),
+        (4, BATCHES),
+        (120, ARENAS),
+        (100, TRADE),
+        (6, VISITS),
+        (1, CHAINS),
+        (6, LIMITS),
+        (3, RELEASES),
+        (10, WATCH),
+    ];
     Plan { mix, ..MANY_THREADS }.run();
 }

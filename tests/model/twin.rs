@@ -45,10 +45,18 @@ impl Twin {
 }
 
 impl Record {
+    /// This arena and its ancestors.
+    pub fn lineage(&self) -> impl Iterator<Item = &Record> {
+        std::iter::successors(Some(self), |record| record.parent.as_deref())
+    }
+
     /// The arena that now owns the blocks that were allocated in this one.
     pub fn heir(&self) -> &Record {
-        let mut lineage = std::iter::successors(Some(self), |record| record.parent.as_deref());
-        lineage.find(|record| record.life.strong_count() > 0).expect("the root lives")
+        self.lineage().find(|record| record.life.strong_count() > 0).expect("the root lives")
+    }
+
+    pub fn is_within(&self, top: &Record) -> bool {
+        self.lineage().any(|record| std::ptr::eq(record, top))
     }
 }
 
