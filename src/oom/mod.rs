@@ -37,7 +37,8 @@ pub(crate) fn persist<T>(
             Shortfall::Limit(_) if thread::with(|thread| thread.is_unlimited()) => limits = Limits::Waived,
             Shortfall::Limit(bytes) => match settle(arena, bytes) {
                 // A panic needs memory to be reported, and a refusal would turn it into an abort.
-                Err(_) if std::thread::panicking() => limits = Limits::Waived,
+                // Where `std` emulates thread-locals, older versions allocate to answer this.
+                Err(_) if thread::unlimited(std::thread::panicking) => limits = Limits::Waived,
                 Err(refusal) => break Err(refuse(refusal, layout)),
                 Ok(()) if judgements == MOST_JUDGEMENTS => limits = Limits::Waived,
                 Ok(()) => judgements += 1,

@@ -16,12 +16,12 @@ impl Line {
 
 impl Write for Line {
     fn write_str(&mut self, text: &str) -> fmt::Result {
-        for &byte in text.as_bytes() {
-            if self.len == self.bytes.len() {
+        // Each write holds whole characters, which a Windows console needs.
+        for character in text.chars() {
+            if self.len + character.len_utf8() > self.bytes.len() {
                 self.flush();
             }
-            self.bytes[self.len] = byte;
-            self.len += 1;
+            self.len += character.encode_utf8(&mut self.bytes[self.len..]).len();
         }
         Ok(())
     }

@@ -1,19 +1,33 @@
 //! Everything that the allocator asks of the operating system. Nothing here allocates from Grove.
 
-mod message;
-#[cfg(unix)]
-#[cfg_attr(all(loom, test), allow(dead_code, unused_imports))]
-mod unix;
+#[cfg(not(any(target_os = "linux", target_os = "macos", target_os = "freebsd", windows)))]
+compile_error!("grove-alloc has no back end for this system: it supports Linux, macOS, Windows and FreeBSD");
+#[cfg(not(target_has_atomic = "64"))]
+compile_error!("grove-alloc needs a target with 64-bit atomics");
 
+#[cfg_attr(all(loom, test), allow(dead_code, unused_imports, unused_macros))]
+mod locals;
+mod message;
+#[cfg_attr(not(windows), path = "unix/mod.rs")]
+#[cfg_attr(windows, path = "windows/mod.rs")]
+#[cfg_attr(all(loom, test), allow(dead_code, unused_imports))]
+mod system;
+#[cfg(all(test, not(loom)))]
+mod tests;
+
+#[cfg_attr(all(loom, test), allow(unused_imports))]
+pub(crate) use locals::*;
 pub(crate) use message::{fatal, warn};
-#[cfg(unix)]
-pub(crate) use unix::*;
+pub(crate) use system::*;
 
 // These hide the back end's functions of the same names.
 #[cfg(all(loom, test))]
 pub(crate) use crate::sync::model::stand_ins::os::{
-    address_space_limit, at_thread_exit, cores, map, now, purge, remap, spawn_helper, unmap, with_env, write_stderr,
+    address_space_limit, at_thread_exit, cores, map, now, page_size, purge, remap, sleep, spawn_helper, unmap,
+    with_env, write_stderr,
 };
+
+const HELPER_STACK: usize = 256 << 10;
 
 /// Asks the processor for the cache line at `addr`, to be written soon. Any address will do.
 #[inline(always)]

@@ -84,6 +84,8 @@ impl Growth {
         let first = match os::address_space_limit() {
             Some(limit) if limit / 32 < SEGMENT => snug(limit / 32),
             _ if self.mapped == 0 && holding(need) <= FIRST_SEGMENT => FIRST_SEGMENT,
+            // Where all that is mapped counts against the system's memory, grow by half at a time.
+            _ if !os::OVERCOMMITS => snug((self.mapped / 2).clamp(FIRST_SEGMENT, SEGMENT)),
             _ => SEGMENT,
         };
         core::iter::successors(Some(first), move |&len| Some(snug(len / 4)).filter(|&next| next < len))

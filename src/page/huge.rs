@@ -152,7 +152,7 @@ pub(crate) fn free_huge(span: Ptr<Span>) {
 /// Gives a live huge block the length `len` without copying. It may move, to a multiple of `align`.
 pub(crate) fn resize_huge(span: Ptr<Span>, len: usize, align: usize) -> Option<()> {
     let (base, old_len) = (span.base.get(), span.len.get());
-    if !os::MAPPINGS_SPLIT {
+    if len < old_len && !os::MAPPINGS_SPLIT {
         return None;
     }
     let mut pages = lock();
@@ -167,8 +167,8 @@ pub(crate) fn resize_huge(span: Ptr<Span>, len: usize, align: usize) -> Option<(
         return Some(());
     }
     let extra = len - old_len;
-    if let Some(next) = { pages.huge.idle.iter().find(|idle| idle.base.get() == span.end() && idle.len.get() >= extra) }
-    {
+    let adjoins = |idle: &Ptr<Span>| os::MAPPINGS_SPLIT && idle.base.get() == span.end() && idle.len.get() >= extra;
+    if let Some(next) = { pages.huge.idle.iter().find(adjoins) } {
         pages.cut_idle(next, extra);
         span.len.set(len);
         return Some(());

@@ -5,7 +5,9 @@
 
 mod schedule;
 
-pub(crate) use schedule::{attend, restart_after_fork};
+pub(crate) use schedule::attend;
+#[cfg(unix)]
+pub(crate) use schedule::restart_after_fork;
 
 use crate::heap::ShardId;
 use crate::page::{self, Reach};

@@ -105,6 +105,7 @@ fn help() {
 }
 
 /// In a forked child, where the helper does not exist.
+#[cfg(unix)]
 pub(crate) fn restart_after_fork() {
     backlog::resign(true);
 }

@@ -6,6 +6,7 @@ use core::sync::atomic::{Ordering, compiler_fence};
 use core::time::Duration;
 
 use crate::os;
+pub(crate) use crate::os::local;
 
 /// Declares a static that holds allocator state.
 macro_rules! global {
@@ -15,17 +16,6 @@ macro_rules! global {
     };
 }
 pub(crate) use global;
-
-/// Declares a thread-local that needs no set-up and no destructor, so it is always there.
-macro_rules! local {
-    ($(#[$doc:meta])* static $name:ident: $type:ty = $value:expr;) => {
-        std::thread_local! {
-            $(#[$doc])*
-            static $name: $type = const { $value };
-        }
-    };
-}
-pub(crate) use local;
 
 /// The value behind a lock.
 pub(crate) struct Guarded<T>(core::cell::UnsafeCell<T>);
@@ -47,7 +37,10 @@ pub(crate) fn back_off(round: u32) {
     match round {
         0..40 => (0..=round.min(8)).for_each(|_| core::hint::spin_loop()),
         40..60 => std::thread::yield_now(),
-        _ => os::sleep(Duration::from_micros(50)),
+        _ => {
+            os::end_if_left_alone();
+            os::sleep(Duration::from_micros(50));
+        }
     }
 }
 

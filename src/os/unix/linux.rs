@@ -2,6 +2,8 @@
 
 use core::sync::atomic::{AtomicU8, Ordering::Relaxed};
 
+use super::LastError;
+pub(crate) use super::membarrier::fence_all_threads;
 use super::memory::{map, page_size, unmap};
 use crate::raw::Addr;
 
@@ -11,6 +13,7 @@ use crate::raw::Addr;
 /// # Safety
 /// The range is page-aligned, mapped, and holds nothing of value.
 pub(crate) unsafe fn purge(addr: Addr, len: usize) -> bool {
+    let _error = LastError::keep();
     // SAFETY: the caller's promise.
     let done = unsafe { libc::madvise(addr.ptr(), len, libc::MADV_DONTNEED) } == 0;
     done && purging_zeroes()
@@ -40,6 +43,7 @@ fn purging_zeroes() -> bool {
 /// # Safety
 /// The range is page-aligned and came from `map`. After a move it is not used again.
 pub(crate) unsafe fn remap(addr: Addr, len: usize, new_len: usize, may_move: bool) -> Option<Addr> {
+    let _error = LastError::keep();
     let flags = if may_move { libc::MREMAP_MAYMOVE } else { 0 };
     // SAFETY: the caller's promise.
     let moved = unsafe { libc::mremap(addr.ptr(), len, new_len, flags) };
@@ -48,6 +52,7 @@ pub(crate) unsafe fn remap(addr: Addr, len: usize, new_len: usize, may_move: boo
 
 /// Asks for transparent huge pages in a range, or for none.
 pub(crate) fn advise_huge_pages(addr: Addr, len: usize, wanted: bool) {
+    let _error = LastError::keep();
     let advice = if wanted { libc::MADV_HUGEPAGE } else { libc::MADV_NOHUGEPAGE };
     // SAFETY: this advice changes no contents.
     unsafe { libc::madvise(addr.ptr(), len, advice) };
@@ -55,6 +60,7 @@ pub(crate) fn advise_huge_pages(addr: Addr, len: usize, wanted: bool) {
 
 /// Whether more than half of the first pages of a range are in memory.
 pub(crate) fn is_mostly_resident(addr: Addr, len: usize) -> bool {
+    let _error = LastError::keep();
     let mut pages = [0u8; 2048];
     let count = (len / page_size()).min(pages.len());
     // SAFETY: `pages` has a byte for each page asked about; an unmapped range is an error.
@@ -64,6 +70,7 @@ pub(crate) fn is_mostly_resident(addr: Addr, len: usize) -> bool {
 
 /// The number of processors that this thread may run on.
 pub(crate) fn cores() -> usize {
+    let _error = LastError::keep();
     // SAFETY: an all-zero set is valid, and the kernel writes no more than its size.
     unsafe {
         let mut set: libc::cpu_set_t = core::mem::zeroed();
@@ -72,15 +79,6 @@ pub(crate) fn cores() -> usize {
         }
         libc::CPU_COUNT(&set) as usize
     }
-}
-
-/// Makes every running thread of the process pass a full memory fence.
-pub(crate) fn fence_all_threads() -> bool {
-    const PRIVATE_EXPEDITED: libc::c_int = 1 << 3;
-    const REGISTER_PRIVATE_EXPEDITED: libc::c_int = 1 << 4;
-    // SAFETY: `membarrier` touches no memory.
-    let call = |command: libc::c_int| unsafe { libc::syscall(libc::SYS_membarrier, command, 0, 0) } == 0;
-    call(PRIVATE_EXPEDITED) || (call(REGISTER_PRIVATE_EXPEDITED) && call(PRIVATE_EXPEDITED))
 }
 
 /// An address in the main program.
@@ -100,6 +98,7 @@ pub(super) fn thread_number() -> Option<libc::pid_t> {
 }
 
 pub(super) fn is_thread_gone(process: libc::pid_t, thread: libc::pid_t) -> bool {
+    let _error = LastError::keep();
     // SAFETY: signal 0 is only a question.
     let failed = unsafe { libc::syscall(libc::SYS_tgkill, process, thread, 0) } != 0;
     failed && std::io::Error::last_os_error().raw_os_error() == Some(libc::ESRCH)

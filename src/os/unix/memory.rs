@@ -2,10 +2,13 @@
 
 use core::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
+use super::LastError;
 use crate::raw::Addr;
 
 /// Whether part of a mapping can be unmapped, and neighbours treated as one.
 pub(crate) const MAPPINGS_SPLIT: bool = true;
+/// Whether pages that are mapped and never touched cost nothing.
+pub(crate) const OVERCOMMITS: bool = true;
 
 pub(crate) fn page_size() -> usize {
     static SIZE: AtomicUsize = AtomicUsize::new(0);
@@ -48,7 +51,8 @@ pub(crate) fn map(len: usize, align: usize, below: Option<Addr>) -> Option<Addr>
     })
 }
 
-fn map_near(hint: Addr, len: usize) -> Option<Addr> {
+pub(super) fn map_near(hint: Addr, len: usize) -> Option<Addr> {
+    let _error = LastError::keep();
     let access = libc::PROT_READ | libc::PROT_WRITE;
     // SAFETY: without `MAP_FIXED` the kernel replaces nothing.
     let addr = unsafe { libc::mmap(hint.ptr(), len, access, libc::MAP_PRIVATE | libc::MAP_ANON, -1, 0) };
@@ -83,6 +87,7 @@ fn map_and_cut(len: usize, align: usize) -> Option<Addr> {
 /// # Safety
 /// The range is page-aligned, came from [`map`], and is not used again unless this fails.
 pub(crate) unsafe fn unmap(addr: Addr, len: usize) -> bool {
+    let _error = LastError::keep();
     // SAFETY: the caller's promise.
     len == 0 || unsafe { libc::munmap(addr.ptr(), len) } == 0
 }

@@ -1,11 +1,20 @@
 //! The Unix back end. What differs between kernels is in `kernel`.
 
-#[cfg_attr(target_os = "linux", path = "linux.rs")]
+mod error;
+#[cfg_attr(all(target_os = "linux", not(grove_posix)), path = "linux.rs")]
+#[cfg_attr(target_os = "macos", path = "darwin.rs")]
+#[cfg_attr(any(target_os = "freebsd", all(target_os = "linux", grove_posix)), path = "posix.rs")]
 mod kernel;
+#[cfg(target_os = "linux")]
+mod membarrier;
 mod memory;
+#[cfg(target_os = "macos")]
+mod posix;
 mod process;
+pub(super) mod slot;
 mod threads;
 
+pub(super) use error::LastError;
 pub(crate) use kernel::{advise_huge_pages, cores, fence_all_threads, is_mostly_resident, purge, remap};
 pub(crate) use memory::*;
 pub(crate) use process::*;

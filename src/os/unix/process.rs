@@ -3,7 +3,10 @@
 use core::ffi::{CStr, c_void};
 use core::time::Duration;
 
+use super::LastError;
+
 pub(crate) fn write_stderr(mut bytes: &[u8]) {
+    let _error = LastError::keep();
     while !bytes.is_empty() {
         // SAFETY: `bytes` is readable for its length.
         let written = unsafe { libc::write(libc::STDERR_FILENO, bytes.as_ptr().cast(), bytes.len()) };
@@ -16,8 +19,12 @@ pub(crate) fn write_stderr(mut bytes: &[u8]) {
 }
 
 pub(crate) fn sleep(time: Duration) {
+    let _error = LastError::keep();
     std::thread::sleep(time);
 }
+
+/// Only Windows kills the other threads of an exiting process and then runs its code.
+pub(crate) fn end_if_left_alone() {}
 
 /// The time since some fixed moment.
 pub(crate) fn now() -> Duration {

@@ -2,39 +2,10 @@
 
 use core::ffi::c_void;
 use core::mem::MaybeUninit;
-use core::sync::atomic::{AtomicU32, AtomicUsize, Ordering};
+use core::sync::atomic::{AtomicU32, Ordering};
 
-use super::kernel;
-
-const HELPER_STACK: usize = 256 << 10;
-
-/// Arranges for `hook`, the same function at every call, to run when the calling thread exits.
-pub(crate) fn at_thread_exit(hook: fn()) {
-    unsafe extern "C" fn run(hook: *mut c_void) {
-        // SAFETY: the key's value is only ever set to a `fn()`, below.
-        let hook: fn() = unsafe { core::mem::transmute(hook) };
-        hook();
-    }
-
-    /// The key plus one, or zero before it is made.
-    static KEY: AtomicUsize = AtomicUsize::new(0);
-    if KEY.load(Ordering::Acquire) == 0 {
-        let mut key = 0;
-        // SAFETY: `key` is writable, and a key that lost the race was never used.
-        unsafe {
-            if libc::pthread_key_create(&mut key, Some(run)) != 0 {
-                return;
-            }
-            let won = KEY.compare_exchange(0, key as usize + 1, Ordering::AcqRel, Ordering::Acquire);
-            if won.is_err() {
-                libc::pthread_key_delete(key);
-            }
-        }
-    }
-    let key = (KEY.load(Ordering::Acquire) - 1) as libc::pthread_key_t;
-    // SAFETY: the key is never deleted.
-    unsafe { libc::pthread_setspecific(key, hook as *const c_void) };
-}
+use super::{LastError, kernel};
+use crate::os::HELPER_STACK;
 
 /// Runs `work` on a new detached thread that takes no signals. False if none can be started.
 pub(crate) fn spawn_helper(work: fn()) -> bool {
@@ -46,6 +17,7 @@ pub(crate) fn spawn_helper(work: fn()) -> bool {
         core::ptr::null_mut()
     }
 
+    let _error = LastError::keep();
     let (mut all, mut old) = (MaybeUninit::uninit(), MaybeUninit::uninit());
     let (mut attributes, mut thread) = (MaybeUninit::uninit(), MaybeUninit::uninit());
     // SAFETY: each value is initialised by the first call that it is passed to.

@@ -1,0 +1,25 @@
+//! Thread-locals that an allocator can use, and the hook that runs when a thread exits.
+//!
+//! `local!` declares one. It has no destructor, never calls the global allocator, and works at any
+//! time in a thread's life. `at_thread_exit(hook)` has `hook`, the same function at every call, run
+//! once when the calling thread exits, with the thread's locals as it left them.
+//!
+//! Both are built on the back end's `slot`: one pointer for each thread, which the back end hands
+//! to `thread_is_exiting`.
+
+// The compiler's thread-locals will not do on macOS, which frees them before the hook can run. Nor
+// will they where `std` emulates them, since it allocates for that and destroys them early.
+#[cfg_attr(
+    all(
+        any(
+            all(target_os = "linux", any(target_env = "gnu", target_env = "musl")),
+            all(windows, target_env = "msvc", not(target_vendor = "win7")),
+            target_os = "freebsd",
+        ),
+        not(grove_posix),
+    ),
+    path = "native.rs"
+)]
+mod chained;
+
+pub(crate) use chained::*;

@@ -1,0 +1,23 @@
+//! Leaving `errno` as the program had it.
+
+#[cfg(target_os = "linux")]
+use libc::__errno_location as errno;
+#[cfg(any(target_os = "macos", target_os = "freebsd"))]
+use libc::__error as errno;
+
+/// Restores `errno` when dropped. Programs free memory between a failed call and reading its error.
+pub(in crate::os) struct LastError(libc::c_int);
+
+impl LastError {
+    pub fn keep() -> LastError {
+        // SAFETY: every thread has an `errno`.
+        LastError(unsafe { *errno() })
+    }
+}
+
+impl Drop for LastError {
+    fn drop(&mut self) {
+        // SAFETY: every thread has an `errno`.
+        unsafe { *errno() = self.0 };
+    }
+}

@@ -1,0 +1,95 @@
+//! Not waiting for ever at the end of the process.
+//!
+//! `ExitProcess` kills every other thread, wherever it is, and then runs destructors. One of those
+//! may need a lock whose holder is dead, over data that is half changed. Windows ends the process
+//! at once when that happens to a lock of its own, and so does this module.
+//!
+//! No call gives the code that the process is exiting with, but the killed threads got it as
+//! theirs. So handles to some running threads are kept, as witnesses.
+
+use core::ffi::c_void;
+use core::ptr::null_mut;
+use core::sync::atomic::{AtomicPtr, AtomicU32, Ordering::Relaxed};
+
+use windows_sys::Win32::Foundation::{CloseHandle, FILETIME, HANDLE, STATUS_THREAD_IS_TERMINATING, WAIT_OBJECT_0};
+use windows_sys::Win32::System::LibraryLoader::{GetModuleHandleW, GetProcAddress};
+use windows_sys::Win32::System::Threading::{
+    GetCurrentProcess, GetCurrentThreadId, GetExitCodeThread, GetThreadTimes, OpenThread,
+    THREAD_QUERY_LIMITED_INFORMATION, THREAD_SYNCHRONIZE, TerminateProcess, WaitForSingleObject,
+};
+use windows_sys::{s, w};
+
+type IsExiting = unsafe extern "system" fn() -> u8;
+
+/// `RtlDllShutdownInProgress`, which has no import library.
+static IS_EXITING: AtomicPtr<()> = AtomicPtr::new(null_mut());
+
+struct Witness {
+    /// Zero in a free entry.
+    id: AtomicU32,
+    handle: AtomicPtr<c_void>,
+}
+
+/// They change only under the loader's lock, which `ExitProcess` takes before it kills.
+static WITNESSES: [Witness; 64] = [const { Witness { id: AtomicU32::new(0), handle: AtomicPtr::new(null_mut()) } }; 64];
+
+pub(super) fn prepare() {
+    // SAFETY: the names are terminated, and ntdll is in every process.
+    let function = unsafe { GetProcAddress(GetModuleHandleW(w!("ntdll.dll")), s!("RtlDllShutdownInProgress")) };
+    IS_EXITING.store(function.map_or(null_mut(), |function| function as *mut ()), Relaxed);
+}
+
+fn witness(id: u32) -> Option<&'static Witness> {
+    WITNESSES.iter().find(|witness| witness.id.load(Relaxed) == id)
+}
+
+pub(super) fn watch_this_thread() {
+    let Some(free) = witness(0) else { return };
+    // SAFETY: neither call has preconditions.
+    let (id, handle) = unsafe {
+        let id = GetCurrentThreadId();
+        (id, OpenThread(THREAD_QUERY_LIMITED_INFORMATION | THREAD_SYNCHRONIZE, 0, id))
+    };
+    if !handle.is_null() {
+        free.handle.store(handle, Relaxed);
+        free.id.store(id, Relaxed);
+    }
+}
+
+pub(super) fn forget_this_thread() {
+    // SAFETY: it has no preconditions.
+    let Some(own) = witness(unsafe { GetCurrentThreadId() }) else { return };
+    own.id.store(0, Relaxed);
+    // SAFETY: the handle is open, and nothing else leads to it.
+    unsafe { CloseHandle(own.handle.swap(null_mut(), Relaxed)) };
+}
+
+/// For a thread that has waited long for another: ends the process if it is exiting, because then
+/// no other thread is left.
+pub(crate) fn end_if_left_alone() {
+    // SAFETY: only null or that function is stored, and it has no preconditions.
+    let is_exiting = unsafe {
+        core::mem::transmute::<*mut (), Option<IsExiting>>(IS_EXITING.load(Relaxed)).is_some_and(|ask| ask() != 0)
+    };
+    if is_exiting {
+        let handles = WITNESSES.iter().map(|witness| witness.handle.load(Relaxed)).filter(|handle| !handle.is_null());
+        // The latest, since `TerminateThread` may have left one behind long ago.
+        let code = handles.filter_map(death_of).max().map_or(STATUS_THREAD_IS_TERMINATING as u32, |(_, code)| code);
+        // SAFETY: it has no preconditions.
+        unsafe { TerminateProcess(GetCurrentProcess(), code) };
+    }
+}
+
+/// When a thread ended, and with what code.
+fn death_of(thread: HANDLE) -> Option<((u32, u32), u32)> {
+    const PATIENCE_MS: u32 = 100;
+    let [mut start, mut end, mut kernel, mut user] = [FILETIME::default(); 4];
+    let mut code = 0;
+    // SAFETY: the handle is open, and the results are writable.
+    let known = unsafe {
+        WaitForSingleObject(thread, PATIENCE_MS) == WAIT_OBJECT_0
+            && GetThreadTimes(thread, &mut start, &mut end, &mut kernel, &mut user) != 0
+            && GetExitCodeThread(thread, &mut code) != 0
+    };
+    known.then_some(((end.dwHighDateTime, end.dwLowDateTime), code))
+}
