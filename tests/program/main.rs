@@ -9,6 +9,8 @@ mod handles;
 mod life_cycle;
 #[cfg(unix)]
 mod life_cycle_unix;
+#[cfg(windows)]
+mod life_cycle_windows;
 mod merge;
 mod ownership;
 #[cfg(target_os = "linux")]
