@@ -1,8 +1,6 @@
 //! How much free memory is still resident, and whether anyone is seeing to it.
-//!
-//! These only decide when to purge, so the model checker leaves them out.
 
-use core::sync::atomic::{AtomicU8, AtomicUsize, Ordering::Relaxed, Ordering::SeqCst};
+use crate::sync::{AtomicU8, AtomicUsize, Ordering::Relaxed, Ordering::SeqCst, global};
 
 /// With less than this waiting, purging does not start. A small program never pays for it.
 const WORTH_PURGING: usize = 8 << 20;
@@ -16,8 +14,12 @@ const ATTENDED: u8 = 2;
 #[repr(align(128))]
 struct Apart<T>(T);
 
-static BYTES: Apart<AtomicUsize> = Apart(AtomicUsize::new(0));
-static STATE: Apart<AtomicU8> = Apart(AtomicU8::new(QUIET));
+global! {
+    static BYTES: Apart<AtomicUsize> = Apart(AtomicUsize::new(0));
+}
+global! {
+    static STATE: Apart<AtomicU8> = Apart(AtomicU8::new(QUIET));
+}
 
 /// One source's part of the backlog, as last published. The source's lock guards it.
 pub(crate) struct Share(usize);
