@@ -86,9 +86,25 @@ fn attend_now() {
     }
 }
 
+/// The purge delay, if the settings allow a helper.
+fn helpers_delay() -> Option<Duration> {
+    settings::purge_delay().filter(|_| settings::helper_thread())
+}
+
 fn help() {
+    loop {
+        backlog::resign(run_rounds());
+        // A thread that freed memory just now found the job taken, and may never call again.
+        if helpers_delay().is_none() || !backlog::claim() {
+            return;
+        }
+    }
+}
+
+/// True once the backlog is gone, and false if the settings change first.
+fn run_rounds() -> bool {
     let (mut quiet_rounds, mut last_round) = (0, os::now());
-    while let Some(delay) = settings::purge_delay().filter(|_| settings::helper_thread()) {
+    while let Some(delay) = helpers_delay() {
         let wait = (delay / 2).max(SHORTEST_ROUND).saturating_sub(os::now().saturating_sub(last_round));
         if !wait.is_zero() {
             os::sleep(wait.min(LONGEST_NAP));
@@ -98,10 +114,10 @@ fn help() {
         round(Reach::Old);
         last_round = os::now();
         if quiet_rounds >= ROUNDS_TO_DRAIN && backlog::bytes() < NEGLIGIBLE {
-            return backlog::resign(true);
+            return true;
         }
     }
-    backlog::resign(false);
+    false
 }
 
 /// In a forked child, where the helper does not exist.
