@@ -58,6 +58,8 @@ pub(crate) struct Cache {
     home: ShardId,
     /// The [`Claimant`] that has it. It is set under the lock, and cleared without.
     claimant: AtomicUsize,
+    /// Bytes that have left the bins for another shard. It changes only under some shard's lock.
+    pub in_transit: AtomicUsize,
     frozen: Cell<bool>,
     evicted: Cell<bool>,
     /// The classes whose bins have a stack.
@@ -96,6 +98,7 @@ impl Cache {
             heap: Cell::new(None),
             home,
             claimant: AtomicUsize::new(0),
+            in_transit: AtomicUsize::new(0),
             frozen: Cell::new(false),
             evicted: Cell::new(false),
             stacked: Cell::new(Classes::NONE),

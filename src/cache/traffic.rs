@@ -86,7 +86,7 @@ impl Cache {
             oldest
         };
         // SAFETY: the blocks were freed, and have left the bin.
-        unsafe { heap::give_all(shard, class, leaving) };
+        unsafe { heap::give_all(shard, class, leaving, &self.in_transit) };
     }
 }
 
@@ -119,7 +119,7 @@ impl Cache {
                 let blocks = load.copy(unsafe { bin.blocks() });
                 bin.note_taken(blocks.len());
                 // SAFETY: the blocks were freed, and have left the bin.
-                unsafe { heap::give_all(shard, class, blocks) };
+                unsafe { heap::give_all(shard, class, blocks, &self.in_transit) };
                 shard = self.home.lock();
             }
         }

@@ -5,6 +5,7 @@ use crate::class::{Class, Route};
 use crate::page::{self, Kind, Segment, Span};
 use crate::raw::{Addr, Ptr};
 use crate::slab::bad_free;
+use crate::sync::{AtomicUsize, Ordering::Relaxed};
 
 /// The span of a block that has been handed out and not taken back.
 ///
@@ -31,10 +32,11 @@ pub(crate) unsafe fn give_one(class: Class, block: Addr) {
 }
 
 /// Frees blocks of `class`: first those on `shard`, then the rest, under one lock at a time.
+/// Between two locks, `in_transit` counts the bytes that are left.
 ///
 /// # Safety
 /// As for [`give_one`], for each block.
-pub(crate) unsafe fn give_all(mut shard: Locked, class: Class, mut blocks: &mut [Addr]) {
+pub(crate) unsafe fn give_all(mut shard: Locked, class: Class, mut blocks: &mut [Addr], in_transit: &AtomicUsize) {
     loop {
         let (mut at, mut strays, mut elsewhere) = (0, 0, shard.id);
         while let Some(&block) = blocks.get(at) {
@@ -60,8 +62,10 @@ pub(crate) unsafe fn give_all(mut shard: Locked, class: Class, mut blocks: &mut 
             return;
         }
         blocks = &mut blocks[..strays];
+        in_transit.fetch_add(strays * class.size(), Relaxed);
         drop(shard);
         shard = elsewhere.lock();
+        in_transit.fetch_sub(strays * class.size(), Relaxed);
     }
 }
 

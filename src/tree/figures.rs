@@ -3,6 +3,7 @@
 use super::{Node, Tree};
 use crate::heap::Heap;
 use crate::raw::Ptr;
+use crate::sync::Ordering::Relaxed;
 
 /// What an arena holds.
 ///
@@ -61,6 +62,7 @@ impl Census {
         self.out_blocks += heap.out_blocks.get();
         self.reserved += heap.reserved.get();
         for cache in heap.caches.iter() {
+            self.cached_bytes += cache.in_transit.load(Relaxed);
             for (class, len) in cache.lengths() {
                 self.cached_bytes += len * class.size();
                 self.cached_blocks += len;
