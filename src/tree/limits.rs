@@ -5,7 +5,7 @@
 
 use super::figures::Census;
 use super::{Node, Tree};
-use crate::heap::AllShards;
+use crate::heap::{AllShards, ShardId};
 use crate::raw::Ptr;
 use crate::sync::{AtomicBool, AtomicUsize, Ordering::Relaxed};
 
@@ -135,6 +135,8 @@ impl Tree {
         if clear {
             node.set_passed(false);
         }
+        // A charge holds a shard's lock, so it either shows after this or meets the new ceiling.
+        ShardId::all().for_each(|shard| drop(shard.lock()));
         if is_pressed(node, 0) {
             self.reclaim(node);
             if self.live_bytes(node, &AllShards::lock()) > node.budget.soft.load(Relaxed) {
