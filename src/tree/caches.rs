@@ -25,7 +25,8 @@ impl Tree {
         let fenced = heavy_fence();
         for node in self.subtree(top) {
             for heap in node.account.heaps().filter(|_| fenced) {
-                // SAFETY: the fence came after the freeze. A cache opened since is not frozen.
+                // SAFETY: the fence came after the freeze. Since then only a cache's owner can have
+                // frozen it, between two of its own pops.
                 self.each_cache(heap, |cache| unsafe { cache.drain() });
             }
             for heap in node.account.heaps() {
