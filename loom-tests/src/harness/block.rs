@@ -2,10 +2,12 @@
 
 use core::alloc::{GlobalAlloc, Layout};
 use core::cell::RefCell;
+use core::ops::Range;
 use std::collections::BTreeMap;
 
 use crate::class::Route;
-use crate::raw::Addr;
+use crate::page::{Segment, Span};
+use crate::raw::{Addr, Ptr};
 use crate::sync::Cell;
 use crate::{Arena, Grove};
 
@@ -37,9 +39,50 @@ pub(crate) fn alloc(size: usize) -> Block {
 pub(crate) fn alloc_aligned(size: usize, align: usize) -> Block {
     let layout = layout(size, align);
     // SAFETY: the layout is not empty.
-    let block = Block::enrol(unsafe { Grove.alloc(layout) }, layout);
+    Block::stamped(unsafe { Grove.alloc(layout) }, layout)
+}
+
+#[track_caller]
+pub(crate) fn try_alloc(size: usize) -> Option<Block> {
+    let layout = layout(size, 1);
+    // SAFETY: the layout is not empty.
+    let pointer = unsafe { Grove.alloc(layout) };
+    (!pointer.is_null()).then(|| Block::stamped(pointer, layout))
+}
+
+#[track_caller]
+pub(crate) fn alloc_zeroed(size: usize) -> Block {
+    let layout = layout(size, 1);
+    // SAFETY: the layout is not empty.
+    let block = Block::enrol(unsafe { Grove.alloc_zeroed(layout) }, layout);
+    // SAFETY: the block is live, and this long.
+    let bytes = unsafe { core::slice::from_raw_parts(block.addr.ptr::<u8>(), size) };
+    assert!(bytes.iter().fold(0, |bits, byte| bits | byte) == 0, "a zeroed block is dirty");
     block.stamp().set(block.addr);
     block
+}
+
+/// Whether any byte of `range` is in a live block.
+pub(crate) fn is_any_live(range: Range<Addr>) -> bool {
+    LIVE.with_borrow(|live| {
+        live.range(..range.end).next_back().is_some_and(|(&at, last)| at + last.size() > range.start)
+    })
+}
+
+/// Releases `arena`, whose subtree holds `blocks`, and tells whether that was allowed. If it was
+/// not, they stay live.
+///
+/// Any other block of the subtree must be freed before its thread leaves.
+#[track_caller]
+pub(crate) fn release(arena: &Arena, blocks: Vec<Block>) -> bool {
+    // First, since another thread may get their addresses before the call returns.
+    blocks.iter().for_each(Block::strike);
+    // SAFETY: the blocks are consumed, and the others are in use only while the release is refused.
+    let released = unsafe { arena.release() }.is_ok();
+    for block in blocks.iter().filter(|_| !released) {
+        Block::enrol(block.addr.ptr(), block.layout);
+    }
+    released
 }
 
 impl Block {
@@ -65,6 +108,27 @@ impl Block {
         block
     }
 
+    /// Leaves no zero in the block but in its first word.
+    pub fn dirtied(self) -> Block {
+        let word = size_of::<Addr>();
+        // SAFETY: the block is live, and this long.
+        unsafe { (self.addr + word).ptr::<u8>().write_bytes(0xa5, self.layout.size() - word) };
+        self
+    }
+
+    /// The span of a block that is not huge. Of a lent slab, it is the host.
+    pub fn span(&self) -> Ptr<Span> {
+        // SAFETY: such a block lies in a segment while it is live.
+        unsafe { Segment::around(self.addr) }.span(self.addr).unwrap()
+    }
+
+    #[track_caller]
+    fn stamped(pointer: *mut u8, layout: Layout) -> Block {
+        let block = Block::enrol(pointer, layout);
+        block.stamp().set(block.addr);
+        block
+    }
+
     fn stamp(&self) -> &Cell<Addr> {
         // SAFETY: the block is live, and its layout fits an address.
         unsafe { &*self.addr.ptr() }
@@ -74,9 +138,7 @@ impl Block {
     fn enrol(pointer: *mut u8, layout: Layout) -> Block {
         assert!(!pointer.is_null(), "an allocation failed");
         let addr = Addr::of(pointer);
-        let end = addr + layout.size();
-        let below = LIVE.with_borrow(|live| live.range(..end).next_back().map(|(&at, other)| at + other.size()));
-        assert!(below.is_none_or(|below| below <= addr), "a block was handed out twice");
+        assert!(!is_any_live(addr..addr + layout.size()), "a block was handed out twice");
         LIVE.with_borrow_mut(|live| live.insert(addr, layout));
         Block { addr, layout }
     }

@@ -19,7 +19,9 @@ use std::collections::BTreeMap;
 use std::io::Write;
 use std::sync::{Arc, Once};
 
-pub(crate) use block::{Block, alloc, alloc_aligned, assert_owns, assert_owns_all};
+pub(crate) use block::{
+    Block, alloc, alloc_aligned, alloc_zeroed, assert_owns, assert_owns_all, is_any_live, release, try_alloc,
+};
 use execution::{NUMBER, ThreadId};
 pub(crate) use race::{Race, race};
 
@@ -115,6 +117,20 @@ impl Thread {
         let wanted = ShardId::all().nth(index).expect("there is no such shard");
         let fits = |thread: &Thread| thread.run(|| crate::thread::with(|thread| thread.shard())) == wanted;
         core::iter::repeat_with(Thread::new).find(fits).unwrap()
+    }
+
+    /// A thread that has been in an arena before, so that entering takes no lock that would order it.
+    pub fn seasoned(shard: usize) -> Thread {
+        let thread = Thread::on_shard(shard);
+        thread.run(|| Arena::root().scope(|| ()));
+        thread
+    }
+
+    /// A thread on shard 0 or 1 that stays inside `arena` until it exits.
+    pub fn inside(arena: &Arena, shard: usize) -> Thread {
+        let thread = Thread::on_shard(shard);
+        thread.run(|| arena.clone().swap_current());
+        thread
     }
 
     /// Runs `f` on this thread now, while no other runs.

@@ -160,7 +160,13 @@ pub(crate) struct Bound<'a> {
 }
 
 impl Bound<'_> {
+    /// Loom would let a `SeqCst` load miss a `SeqCst` store that came before it. A swap that is bound
+    /// to fail reads the newest value.
     pub fn load(&self, order: Ordering) -> u64 {
+        if order == SeqCst {
+            let unlike = !self.shadow.newest.get();
+            return self.compare_and_swap(unlike, unlike, SeqCst, SeqCst);
+        }
         self.note_read(switching(|| self.shadow.changes.load(order)))
     }
 

@@ -1,7 +1,6 @@
 //! One thread refills its cache from slabs to which another gives blocks back.
 
 use super::{Arena, Block, Thread, alloc, assert_owns_all, cached, model, race, sometimes};
-use crate::page::Segment;
 
 /// Few of these fill a bin, so a flush is short, and several share a slab.
 const SIZE: usize = 10 << 10;
@@ -65,8 +64,6 @@ fn a_first_refill_races_the_flush_of_an_exiting_thread() {
 #[test]
 fn a_free_follows_a_slab_that_a_refill_moves_to_another_shard() {
     const SIZE: usize = 2 << 10;
-    // SAFETY: a live block of this size lies in a segment.
-    let slab_of = |block: &Block| unsafe { Segment::around(block.addr()) }.span(block.addr());
     model(3, move || {
         let (freer, refiller) = (Thread::on_shard(0), Thread::on_shard(1));
         let arena = Arena::new("shared");
@@ -76,12 +73,12 @@ fn a_free_follows_a_slab_that_a_refill_moves_to_another_shard() {
         let blocks: Vec<_> = freer.run(|| arena.scope(|| (0..30).map(|_| alloc(SIZE)).collect()));
         let mut kept: Vec<Block> = Vec::new();
         for block in blocks {
-            if kept.iter().any(|other| slab_of(other) == slab_of(&block)) { block.free() } else { kept.push(block) }
+            if kept.iter().any(|other| other.span() == block.span()) { block.free() } else { kept.push(block) }
         }
-        let (slabs, mut taken) = (kept.iter().map(slab_of).collect::<Vec<_>>(), None);
+        let (slabs, mut taken) = (kept.iter().map(Block::span).collect::<Vec<_>>(), None);
         let free_all = || kept.into_iter().rev().for_each(Block::free);
         race([freer.task(free_all), refiller.task(|| taken = Some(alloc(SIZE)))]);
-        sometimes("a slab moved", taken.is_some_and(|taken| slabs.contains(&slab_of(&taken))));
+        sometimes("a slab moved", taken.is_some_and(|taken| slabs.contains(&taken.span())));
         assert_owns_all(&arena);
     });
 }

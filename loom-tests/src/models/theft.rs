@@ -2,6 +2,8 @@
 
 use super::{Arena, Thread, alloc, assert_owns_all, cached, model, race, sometimes};
 use crate::cache::Cache;
+use crate::page::Reach;
+use crate::purge::round;
 use crate::raw::Ptr;
 use crate::sync::heavy_fence;
 use crate::tree::{Node, Tree};
@@ -74,5 +76,57 @@ fn verify_finds_no_fault_in_a_cache_that_is_in_use() {
     model(3, || {
         let (owner, thief, _) = owner_and_thief();
         race([owner.task(|| alloc(SIZE).free()), thief.task(|| assert_eq!(crate::verify(), Ok(())))]);
+    });
+}
+
+/// The first block goes into the second's slot, so a stale `top` would show it twice.
+#[test]
+fn verify_does_not_count_the_slots_that_pops_have_left() {
+    model(3, || {
+        let (owner, thief, _) = owner_and_thief();
+        let reorder = || (alloc(SIZE), alloc(SIZE)).0.free();
+        race([owner.task(reorder), thief.task(|| assert_eq!(crate::verify(), Ok(())))]);
+    });
+}
+
+#[test]
+fn a_block_goes_to_a_pop_or_to_a_trim() {
+    model(2, || {
+        let (owner, thief, _) = owner_and_thief();
+        race([owner.task(|| [alloc(SIZE), alloc(SIZE)]), thief.task(crate::trim)]);
+        sometimes("the owner had to refill", owner.run(cached) > 0);
+        assert_owns_all(&Arena::root());
+    });
+}
+
+/// The first round freezes the cache, and the second drains it unless the owner has woken it.
+#[test]
+fn two_rounds_drain_an_idle_cache_while_its_owner_wakes() {
+    model(2, || {
+        let (owner, thief, _) = owner_and_thief();
+        race([owner.task(|| alloc(SIZE)), thief.task(|| (0..2).for_each(|_| round(Reach::Old)))]);
+        sometimes("the cache was drained", owner.run(cached) == 0);
+        sometimes("the owner had to refill", owner.run(cached) > 1);
+        assert_owns_all(&Arena::root());
+    });
+}
+
+/// A round must not take a cache that another froze after its fence.
+#[test]
+fn rounds_on_two_threads_meet_a_pop() {
+    model(1, || {
+        let ((owner, thief, _), other) = (owner_and_thief(), Thread::new());
+        race([thief.task(|| round(Reach::Old)), other.task(|| round(Reach::Old)), owner.task(|| alloc(SIZE))]);
+        assert_owns_all(&Arena::root());
+    });
+}
+
+#[test]
+fn a_round_drains_the_cache_of_a_thread_that_is_exiting() {
+    model(2, || {
+        let (owner, thief, _) = owner_and_thief();
+        round(Reach::Old);
+        race([owner.task(Thread::exit), thief.task(|| round(Reach::Old))]);
+        assert_owns_all(&Arena::root());
     });
 }

@@ -1,11 +1,26 @@
 //! The calls to the OS that keep state, or whose answers could differ between executions.
 
+use core::cell::Cell;
 use core::ffi::CStr;
 use core::time::Duration;
 use std::io::Write;
 
 use crate::raw::Addr;
-use crate::sync::model::harness::{Race, execution};
+use crate::sync::global;
+use crate::sync::model::harness::{Race, execution, is_any_live};
+
+/// Enough of a mapping to hold the tables of a segment.
+const WIPED_BY_UNMAP: usize = 512 << 10;
+
+global! {
+    static PAGE_SIZE: Cell<usize> = Cell::new(4 << 10);
+}
+global! {
+    static CLOCK: Cell<Duration> = Cell::new(Duration::ZERO);
+}
+global! {
+    static HELPER: Cell<Option<fn()>> = Cell::new(None);
+}
 
 pub(crate) fn cores() -> usize {
     1
@@ -15,22 +30,42 @@ pub(crate) fn address_space_limit() -> Option<usize> {
     None
 }
 
+pub(crate) fn page_size() -> usize {
+    PAGE_SIZE.get()
+}
+
+/// For a model to call before it first allocates.
+pub(crate) fn set_page_size(bytes: usize) {
+    PAGE_SIZE.set(bytes);
+}
+
 pub(crate) fn now() -> Duration {
-    Duration::ZERO
+    CLOCK.get()
+}
+
+/// Only moves the clock.
+pub(crate) fn sleep(time: Duration) {
+    CLOCK.set(CLOCK.get() + time);
 }
 
 pub(crate) fn with_env<R>(_name: &CStr, _f: impl FnOnce(&[u8]) -> R) -> Option<R> {
     None
 }
 
-/// Claims success and runs nothing. The backlog outlives an execution, and must not start a purge.
-pub(crate) fn spawn_helper(_work: fn()) -> bool {
+/// Leaves the work for [`take_helper`].
+pub(crate) fn spawn_helper(work: fn()) -> bool {
+    assert!(HELPER.replace(Some(work)).is_none(), "two helpers were started");
     true
+}
+
+/// The work of a helper thread that has been started, for a model to run.
+pub(crate) fn take_helper() -> Option<fn()> {
+    HELPER.take()
 }
 
 /// The memory lasts to the end of the execution, and no two mappings are neighbours.
 pub(crate) fn map(len: usize, align: usize, _below: Option<Addr>) -> Option<Addr> {
-    let align = align.max(crate::os::page_size());
+    let align = align.max(page_size());
     let mut memory = vec![0u8; len.checked_add(align)?];
     let start = Addr::of(memory.as_mut_ptr());
     execution::keep(memory);
@@ -38,11 +73,16 @@ pub(crate) fn map(len: usize, align: usize, _below: Option<Addr>) -> Option<Addr
 }
 
 /// Counts as a write to every cell in the range, so loom reports any use that races with it.
-///
+fn give_up(addr: Addr, len: usize) {
+    assert!(addr.is_aligned(page_size()) && len.is_multiple_of(page_size()), "part of a page went back to the OS");
+    assert!(!is_any_live(addr..addr + len), "a live block went back to the OS");
+    Race::current().inspect(|race| race.overwrite(addr..addr + len));
+}
+
 /// # Safety
 /// The range came from [`map`], and holds nothing of value.
 pub(crate) unsafe fn purge(addr: Addr, len: usize) -> bool {
-    Race::current().inspect(|race| race.overwrite(addr..addr + len));
+    give_up(addr, len);
     // SAFETY: the caller's promise.
     unsafe { addr.ptr::<u8>().write_bytes(0, len) };
     true
@@ -51,8 +91,10 @@ pub(crate) unsafe fn purge(addr: Addr, len: usize) -> bool {
 /// # Safety
 /// As for [`purge`].
 pub(crate) unsafe fn unmap(addr: Addr, len: usize) -> bool {
+    give_up(addr, len);
     // SAFETY: the caller's promise.
-    unsafe { purge(addr, len) }
+    unsafe { addr.ptr::<u8>().write_bytes(0, len.min(WIPED_BY_UNMAP)) };
+    true
 }
 
 /// # Safety
@@ -65,7 +107,11 @@ pub(crate) fn at_thread_exit(hook: fn()) {
     execution::set_exit_hook(hook);
 }
 
-/// Names the model, since the line may be the last before an abort.
+/// Names the model, since the line may be the last before an abort. Refusals are expected, by the
+/// thousand, and are left out.
 pub(crate) fn write_stderr(bytes: &[u8]) {
-    let _ = write!(std::io::stderr(), "\n{}: {}", execution::describe(), String::from_utf8_lossy(bytes));
+    let line = String::from_utf8_lossy(bytes);
+    if !line.contains("hard limit") {
+        let _ = write!(std::io::stderr(), "\n{}: {line}", execution::describe());
+    }
 }
