@@ -161,13 +161,16 @@ fn a_hard_limit_can_be_set_raised_and_removed_at_any_depth() {
 
 #[test]
 fn an_arena_over_a_lowered_limit_does_not_recycle_cached_blocks_past_it() {
-    let arena = Arena::new("upload");
-    let blocks = take_each(&arena, cacheable_sizes());
-    arena.set_hard_limit(Some(256 * KIB)).unwrap();
-    arena.scope(|| drop(blocks));
-    let _again: Vec<_> = cacheable_sizes().map(|size| try_block_in(&arena, size)).collect();
-    let held = arena.stats().live_bytes;
-    assert!(held.abs_diff(256 * KIB) <= TOLERANCE, "{held}");
+    isolated(|| {
+        let arena = Arena::new("upload");
+        let blocks = take_each(&arena, cacheable_sizes());
+        arena.set_hard_limit(Some(256 * KIB)).unwrap();
+        // A span has no bin yet, so freeing one first takes the slow path before the rest are cached.
+        arena.scope(|| blocks.into_iter().rev().for_each(drop));
+        let _again: Vec<_> = cacheable_sizes().map(|size| try_block_in(&arena, size)).collect();
+        let held = arena.stats().live_bytes;
+        assert!(held.abs_diff(256 * KIB) <= TOLERANCE, "{held}");
+    });
 }
 
 #[test]

@@ -7,7 +7,7 @@ use std::thread;
 use grove_alloc::Arena;
 
 use crate::common::{Block, KIB, MIB, SPAN_MAX, isolated, layout};
-use crate::support::{TOLERANCE, block_in, cacheable_sizes, take_each, try_block_in, with_hard_limit, with_limit};
+use crate::support::{TOLERANCE, cacheable_sizes, take_each, try_block_in, with_hard_limit, with_limit};
 
 /// Gives `race` new arenas with each kind of limit. It gives what is still live when it ends.
 fn assert_limit_holds(limit: usize, slack: usize, rounds: usize, race: impl Fn(&Arena) -> Vec<Block>) {
@@ -50,28 +50,30 @@ fn the_cache_of_a_busy_thread_does_not_let_a_limit_be_passed() {
 
 #[test]
 fn concurrent_reallocs_do_not_count_on_the_same_room() {
+    const THREADS: usize = 4;
+    const FROM: usize = SPAN_MAX + MIB;
+    const TO: usize = 16 * SPAN_MAX;
     isolated(|| {
-        const THREADS: usize = 4;
-        // A mapping that is remapped, and a span that is copied to a mapping.
-        for (from, to) in [(SPAN_MAX + MIB, 4 * SPAN_MAX), (MIB, SPAN_MAX + MIB)] {
-            assert_limit_holds(THREADS * from + to + MIB, THREADS * TOLERANCE, 15, |arena| {
-                let (ready, running) = (Barrier::new(THREADS), AtomicUsize::new(0));
-                let grow = || {
-                    let mut block = block_in(arena, from);
-                    ready.wait();
-                    running.fetch_add(1, SeqCst);
-                    while running.load(SeqCst) < THREADS {
-                        thread::yield_now();
-                    }
-                    let _ = block.try_resize(to);
-                    block
-                };
-                let blocks =
-                    thread::scope(|scope| [(); THREADS].map(|()| scope.spawn(grow)).map(|t| t.join().unwrap()));
-                assert!(blocks.iter().any(|block| block.size() == to), "there is room for one of them");
-                blocks.into()
-            });
-        }
+        // There is room for one block to grow, even if it is copied.
+        let arena = with_hard_limit("hard", THREADS * FROM + TO);
+        let (turn, grown, most_grown) = (Barrier::new(THREADS), AtomicUsize::new(0), AtomicUsize::new(0));
+        let grow_and_shrink = |mut block: Vec<u8>| {
+            // Each size is new, so that the block is remapped and does not just regain its old tail.
+            for size in (TO * 3 / 4..TO).step_by(64 * KIB) {
+                turn.wait();
+                let has_grown = block.try_reserve_exact(size).is_ok();
+                most_grown.fetch_max(grown.fetch_add(has_grown.into(), SeqCst) + usize::from(has_grown), SeqCst);
+                turn.wait();
+                block.shrink_to(FROM);
+                grown.fetch_sub(has_grown.into(), SeqCst);
+            }
+            block
+        };
+        let blocks = arena.scope(|| [FROM; THREADS].map(Vec::with_capacity));
+        let _blocks = thread::scope(|scope| {
+            blocks.map(|block| scope.spawn(|| grow_and_shrink(block))).map(|thread| thread.join().unwrap())
+        });
+        assert_eq!(most_grown.into_inner(), 1);
     });
 }
 

@@ -7,7 +7,7 @@ use std::{panic, thread};
 
 use grove_alloc::{Arena, Usage, measure};
 
-use crate::common::{Block, MIB, SIZE_OF_EACH_KIND, layout, live};
+use crate::common::{Block, MIB, SIZE_OF_EACH_KIND, isolated, layout, live};
 use crate::support::{try_block_in, with_hard_limit};
 
 /// Allocations, reallocations, frees, bytes and peak bytes.
@@ -91,26 +91,28 @@ fn a_panic_ends_the_inner_measurement_and_its_counts_reach_the_outer_one() {
 
 #[test]
 fn counts_stay_exact_in_32_threads_beside_a_noisy_one() {
-    let (start, done) = (Barrier::new(33), &AtomicBool::new(false));
-    let shared = Arena::new("shared");
-    let work = |size: usize| {
-        start.wait();
-        shared.scope(|| counts_of(|| (0..1000).for_each(|_| drop(Block::new(size)))))
-    };
-    let results: Vec<_> = thread::scope(|scope| {
-        scope.spawn(|| {
+    isolated(|| {
+        let (start, done) = (Barrier::new(33), &AtomicBool::new(false));
+        let shared = Arena::new("shared");
+        let work = |size: usize| {
             start.wait();
-            while !done.load(Relaxed) {
-                shared.scope(|| (1..200).for_each(|size| drop(Block::new(size))));
-                grove_alloc::trim();
-            }
+            shared.scope(|| counts_of(|| (0..1000).for_each(|_| drop(Block::new(size)))))
+        };
+        let results: Vec<_> = thread::scope(|scope| {
+            scope.spawn(|| {
+                start.wait();
+                while !done.load(Relaxed) {
+                    shared.scope(|| (1..200).for_each(|size| drop(Block::new(size))));
+                    grove_alloc::trim();
+                }
+            });
+            let threads: Vec<_> = (1..=32).map(|size| scope.spawn(move || work(size))).collect();
+            let results = threads.into_iter().map(|thread| thread.join()).collect();
+            done.store(true, Relaxed);
+            results
         });
-        let threads: Vec<_> = (1..=32).map(|size| scope.spawn(move || work(size))).collect();
-        let results = threads.into_iter().map(|thread| thread.join()).collect();
-        done.store(true, Relaxed);
-        results
+        for (size, result) in (1..).zip(results) {
+            assert_eq!(result.unwrap(), [1000, 0, 1000, 1000 * size, size]);
+        }
     });
-    for (size, result) in (1..).zip(results) {
-        assert_eq!(result.unwrap(), [1000, 0, 1000, 1000 * size, size]);
-    }
 }

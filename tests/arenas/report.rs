@@ -69,29 +69,32 @@ fn control_characters_in_a_name_are_escaped_in_the_text_and_kept_in_the_data() {
 
 #[test]
 fn the_details_of_an_arena_add_up() {
-    let arena = Arena::builder("detailed").page_size(16 * KIB).build().unwrap();
-    let mut slabbed = [blocks_in(&arena, 300, KIB), blocks_in(&arena, 100, 2 * KIB)];
-    arena.scope(|| slabbed[0].truncate(290));
-    let (_tiny, _spans) = (block_in(&arena, 16), take_each(&arena, [512 * KIB, 20 * MIB, MIB]));
-    let detail = entry(&detailed_report(), "detailed").detail.clone().unwrap();
+    isolated(|| {
+        grove_alloc::settings::set_purge_delay(None);
+        let arena = Arena::builder("detailed").page_size(16 * KIB).build().unwrap();
+        let mut slabbed = [blocks_in(&arena, 300, KIB), blocks_in(&arena, 100, 2 * KIB)];
+        arena.scope(|| slabbed[0].truncate(290));
+        let (_tiny, _spans) = (block_in(&arena, 16), take_each(&arena, [512 * KIB, 20 * MIB, MIB]));
+        let detail = entry(&detailed_report(), "detailed").detail.clone().unwrap();
 
-    assert_eq!((detail.page_size, detail.mixed_pages, detail.large_pages), (16 * KIB, 1, 3));
-    assert_eq!(detail.large_spans, [20 * MIB, MIB, 512 * KIB]);
-    let in_spans: usize = detail.large_spans.iter().sum();
-    assert_eq!(detail.used_bytes, 16 + 490 * KIB + in_spans);
-    assert_eq!(detail.used_bytes + detail.free_bytes, detail.reserved_bytes);
-    let classes = detail.classes.iter();
-    assert_eq!(detail.small_pages, 1 + classes.clone().map(|class| class.slabs).sum::<usize>());
-    let in_slabs: usize = classes.clone().map(|class| class.reserved_bytes).sum();
-    assert_eq!(detail.reserved_bytes, 4 * KIB + in_slabs + in_spans);
+        assert_eq!((detail.page_size, detail.mixed_pages, detail.large_pages), (16 * KIB, 1, 3));
+        assert_eq!(detail.large_spans, [20 * MIB, MIB, 512 * KIB]);
+        let in_spans: usize = detail.large_spans.iter().sum();
+        assert_eq!(detail.used_bytes, 16 + 490 * KIB + in_spans);
+        assert_eq!(detail.used_bytes + detail.free_bytes, detail.reserved_bytes);
+        let classes = detail.classes.iter();
+        assert_eq!(detail.small_pages, 1 + classes.clone().map(|class| class.slabs).sum::<usize>());
+        let in_slabs: usize = classes.clone().map(|class| class.reserved_bytes).sum();
+        assert_eq!(detail.reserved_bytes, 4 * KIB + in_slabs + in_spans);
 
-    for blocks in &slabbed {
-        let class = classes.clone().find(|class| class.block_size == blocks[0].size()).unwrap();
-        assert_eq!(class.reserved_bytes / class.block_size, blocks.len() + class.free_blocks + class.cached_blocks);
-    }
-    let free: Vec<_> = classes.map(|class| class.free_blocks + class.cached_blocks).collect();
-    assert_eq!(Some(&detail.longest_free_list), free.iter().max());
-    assert_eq!(detail.mean_free_list, free.iter().sum::<usize>() as f64 / free.len() as f64);
+        for blocks in &slabbed {
+            let class = classes.clone().find(|class| class.block_size == blocks[0].size()).unwrap();
+            assert_eq!(class.reserved_bytes / class.block_size, blocks.len() + class.free_blocks + class.cached_blocks);
+        }
+        let free: Vec<_> = classes.map(|class| class.free_blocks + class.cached_blocks).collect();
+        assert_eq!(Some(&detail.longest_free_list), free.iter().max());
+        assert_eq!(detail.mean_free_list, free.iter().sum::<usize>() as f64 / free.len() as f64);
+    });
 }
 
 #[test]
