@@ -66,6 +66,10 @@ pub(crate) struct Cache {
     stacked: Cell<Classes>,
     /// The bytes that the bins of spans have room for.
     span_room: Cell<usize>,
+    /// The same for the bins of small blocks.
+    slab_room: Cell<u32>,
+    /// What the roster has counted for this cache.
+    counted: Cell<u32>,
     rest: Cell<Rest>,
     /// The thread whose root cache this is, in case it ends without its exit hook.
     pub thread: Cell<Option<ThreadId>>,
@@ -103,6 +107,8 @@ impl Cache {
             evicted: Cell::new(false),
             stacked: Cell::new(Classes::NONE),
             span_room: Cell::new(0),
+            slab_room: Cell::new(0),
+            counted: Cell::new(0),
             rest: Cell::new(Rest::Asleep),
             thread: Cell::new(None),
             links: Links::new(),

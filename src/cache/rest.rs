@@ -2,10 +2,14 @@
 //!
 //! Each purge freezes the caches that are awake. An owner that is at work soon thaws its cache, so
 //! those still frozen at the next purge are idle, and are drained.
+//!
+//! The fast paths count nothing, so a cache is in the backlog with all its room until it is drained.
 
 use super::{Cache, Resting};
 use crate::heap::Locked;
+use crate::page::backlog::Share;
 use crate::raw::{List, Ptr};
+use crate::sync::Cell;
 
 /// Which of its home's lists a cache is in.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -19,11 +23,14 @@ pub(super) enum Rest {
 pub(crate) struct Roster {
     awake: List<Resting>,
     drowsy: List<Resting>,
+    /// The bytes that the caches of both lists have room for.
+    room: Cell<usize>,
+    share: Share,
 }
 
 impl Roster {
     pub const fn new() -> Roster {
-        Roster { awake: List::new(), drowsy: List::new() }
+        Roster { awake: List::new(), drowsy: List::new(), room: Cell::new(0), share: Share::new() }
     }
 
     fn list(&self, rest: Rest) -> Option<&List<Resting>> {
@@ -38,6 +45,24 @@ impl Roster {
     pub(super) fn set(&self, cache: Ptr<Cache>, rest: Rest) {
         self.list(cache.rest.replace(rest)).inspect(|list| list.remove(cache));
         self.list(rest).inspect(|list| list.push_back(cache));
+        self.recount(&cache);
+    }
+
+    /// Follows a change in the room or the rest of a cache.
+    #[inline]
+    pub(super) fn recount(&self, cache: &Cache) {
+        let room = match cache.rest.get() {
+            Rest::Asleep => 0,
+            _ => cache.span_room.get() + cache.slab_room.get() as usize,
+        };
+        // On a 32-bit target the sum may wrap, which at worst mistimes a purge.
+        self.room.set(self.room.get().wrapping_add(room).wrapping_sub(cache.counted.replace(room as u32) as usize));
+        self.share.update(self.room.get());
+    }
+
+    /// Makes this shard's part of the backlog exact.
+    pub fn publish(&self) {
+        self.share.publish(self.room.get());
     }
 }
 

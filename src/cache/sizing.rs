@@ -58,7 +58,8 @@ impl Cache {
         // Room for a large block is dear, so it grows by one block at a time.
         let room = if class.size() <= 1024 { slots } else { wanted.min(slots) };
         let room = room.min(most_room(class));
-        let cost = if class.is_small() { 0 } else { room.saturating_sub(old_room) * class.size() };
+        let gained = room.saturating_sub(old_room) * class.size();
+        let cost = if class.is_small() { 0 } else { gained };
         if room <= old_room || self.span_room.get() + cost > MOST_SPAN_ROOM {
             return;
         }
@@ -69,6 +70,8 @@ impl Cache {
         // SAFETY: the stack has at least `room` slots above its pad, and all of it is initialised.
         unsafe { bin.rebase(stack + PAD * size_of::<Addr>(), room) };
         self.span_room.set(self.span_room.get() + cost);
+        self.slab_room.set(self.slab_room.get() + (gained - cost) as u32);
+        shard.roster.recount(self);
         match old_stack {
             Some(old) if old == stack => return,
             // SAFETY: the stack came from this shard, and its blocks have moved.

@@ -18,7 +18,7 @@ pub(super) struct Queue {
 
 impl Queue {
     pub const fn new() -> Queue {
-        Queue { slabs: List::new(), len: 0, loose: 0, share: Share::NONE }
+        Queue { slabs: List::new(), len: 0, loose: 0, share: Share::new() }
     }
 
     /// Notes that `bytes` of a slab have been freed.
@@ -75,8 +75,7 @@ impl ShardId {
                 shard = self.lock();
             }
         }
-        let queue = &mut shard.queue;
-        queue.share.publish(queue.loose);
+        shard.queue.share.publish(shard.queue.loose);
         returned
     }
 }

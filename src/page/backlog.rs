@@ -1,6 +1,6 @@
 //! How much free memory is still resident, and whether anyone is seeing to it.
 
-use crate::sync::{AtomicU8, AtomicUsize, Ordering::Relaxed, Ordering::SeqCst, global};
+use crate::sync::{AtomicU8, AtomicUsize, Cell, Ordering::Relaxed, Ordering::SeqCst, global};
 
 /// With less than this waiting, purging does not start. A small program never pays for it.
 const WORTH_PURGING: usize = 8 << 20;
@@ -22,20 +22,22 @@ global! {
 }
 
 /// One source's part of the backlog, as last published. The source's lock guards it.
-pub(crate) struct Share(usize);
+pub(crate) struct Share(Cell<usize>);
 
 impl Share {
-    pub const NONE: Share = Share(0);
+    pub const fn new() -> Share {
+        Share(Cell::new(0))
+    }
 
     #[inline]
-    pub fn update(&mut self, bytes: usize) {
-        if bytes.abs_diff(self.0) >= STEP {
+    pub fn update(&self, bytes: usize) {
+        if bytes.abs_diff(self.0.get()) >= STEP {
             self.publish(bytes);
         }
     }
 
-    pub fn publish(&mut self, bytes: usize) {
-        BYTES.0.fetch_add(bytes.wrapping_sub(core::mem::replace(&mut self.0, bytes)), SeqCst);
+    pub fn publish(&self, bytes: usize) {
+        BYTES.0.fetch_add(bytes.wrapping_sub(self.0.replace(bytes)), SeqCst);
         raise_if_worth_it();
     }
 }

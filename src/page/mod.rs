@@ -81,7 +81,7 @@ global! {
         vacant: vacant::Vacancies::new(),
         growth: Growth::new(),
         waiting: 0,
-        share: backlog::Share::NONE,
+        share: backlog::Share::new(),
         reserves: [None; 2],
     });
 }

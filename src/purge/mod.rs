@@ -84,5 +84,6 @@ fn rest_caches() {
             let _tree = Tree::lock();
             shard.lock().lull_caches(CACHES_AT_ONCE);
         }
+        shard.lock().roster.publish();
     }
 }

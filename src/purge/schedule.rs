@@ -48,6 +48,10 @@ static LAST_ROUND: Moment = Moment::none();
 static LAST_CALL: Moment = Moment::none();
 static FAILED_START: Moment = Moment::none();
 
+fn between_rounds(delay: Duration) -> Duration {
+    (delay / 2).max(SHORTEST_ROUND)
+}
+
 /// Sees to the backlog if that is due. Slow paths call it when they hold no lock.
 #[inline]
 pub(crate) fn attend() {
@@ -74,7 +78,7 @@ fn attend_now() {
         LAST_CALL.set(now);
     }
     let reach = if paused.unwrap_or_default() >= delay { Reach::All } else { Reach::Old };
-    let is_time = LAST_ROUND.elapsed(now).is_none_or(|elapsed| elapsed >= delay / 2);
+    let is_time = LAST_ROUND.elapsed(now).is_none_or(|elapsed| elapsed >= between_rounds(delay));
     if is_time && backlog::claim() {
         LAST_ROUND.set(now);
         round(reach);
@@ -105,7 +109,7 @@ fn help() {
 fn run_rounds() -> bool {
     let (mut quiet_rounds, mut last_round) = (0, os::now());
     while let Some(delay) = helpers_delay() {
-        let wait = (delay / 2).max(SHORTEST_ROUND).saturating_sub(os::now().saturating_sub(last_round));
+        let wait = between_rounds(delay).saturating_sub(os::now().saturating_sub(last_round));
         if !wait.is_zero() {
             os::sleep(wait.min(LONGEST_NAP));
             continue;

@@ -1,6 +1,6 @@
 //! The lock, the atomics and the process-wide statics that the model checker replaces.
 //!
-//! Locks are taken in this order: tree, shards by rising number, pages.
+//! Locks are taken in this order: purge, tree, shards by rising number, pages.
 
 mod lock;
 // With `test`, so that a program which sets `cfg(loom)` for its own models gets the real allocator.
