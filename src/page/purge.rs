@@ -6,9 +6,10 @@ use core::ops::Range;
 
 use super::growth::HUGE_PAGE;
 use super::segment::{Map, Paging, Segment, unit_of};
+use super::spans::free_at;
 use super::{Age, Pages, Span, UNIT, lock, vacant};
 use crate::os;
-use crate::raw::{Addr, Ptr};
+use crate::raw::{Addr, List, Ptr};
 
 /// The most that is purged by one system call, during which the kernel holds up page faults.
 const MOST_AT_ONCE: usize = 8 << 20;
@@ -43,8 +44,8 @@ pub(crate) fn purge(reach: Reach) -> usize {
             from = whole.end;
         }
         segment.map(Map::Old).copy(segment.map(Map::Waiting));
-        pages.unmap_if_purged(segment);
     }
+    pages.unmap_purged_segments();
     pages.limit_vacant();
     pages.descriptors.purge();
     let backlog = pages.backlog();
@@ -103,13 +104,22 @@ impl Pages {
         self.coalesce(span);
     }
 
-    /// The first segment stays, as the one that has no huge pages.
-    fn unmap_if_purged(&mut self, segment: Ptr<Segment>) {
-        let purged =
-            segment.span(segment.body().start).is_some_and(|span| span.is_free.get() && span.waiting.get() == 0);
-        if purged && !self.is_crowded() && !self.growth.is_first(segment.addr()) {
-            self.segments.remove(segment);
-            if !self.unmap_if_free(segment) {
+    /// Unmaps the segments that have been purged whole, as far as that cannot fill the kernel's
+    /// table. The first segment stays, as the one that has no huge pages.
+    fn unmap_purged_segments(&mut self) {
+        let is_spent = |pages: &Pages, segment: Ptr<Segment>| {
+            let body = segment.body();
+            let is_purged = |span: Ptr<Span>| span.end() == body.end && span.waiting.get() == 0;
+            free_at(segment, body.start).is_some_and(is_purged) && !pages.growth.is_first(segment.addr())
+        };
+        let spent = self.segments.iter().filter(|&segment| is_spent(self, segment)).count();
+        let mut surplus = spent.saturating_sub(vacant::most_unused(self.occupied_mappings() - spent));
+        let segments = List::new();
+        segments.append(&self.segments);
+        while let Some(segment) = segments.pop_front() {
+            if surplus > 0 && is_spent(self, segment) && self.unmap_if_free(segment) {
+                surplus -= 1;
+            } else {
                 self.segments.push_back(segment);
             }
         }

@@ -43,11 +43,11 @@ impl Vacancies {
 }
 
 impl Pages {
-    fn occupied_mappings(&self) -> usize {
+    pub(super) fn occupied_mappings(&self) -> usize {
         self.growth.mappings - self.vacant.count
     }
 
-    pub(super) fn is_crowded(&self) -> bool {
+    fn is_crowded(&self) -> bool {
         self.occupied_mappings() > CROWDED
     }
 
@@ -64,10 +64,14 @@ impl Pages {
         }
     }
 
-    /// Keeps vacant mappings in proportion to those in use, or their addresses would pile up.
     pub(super) fn limit_vacant(&mut self) {
-        self.unmap_vacant(if self.is_crowded() { 2 * self.occupied_mappings() } else { 0 });
+        self.unmap_vacant(most_unused(self.occupied_mappings()));
     }
+}
+
+/// How many purged mappings may stay among those in use. Without a bound, addresses would pile up.
+pub(super) fn most_unused(in_use: usize) -> usize {
+    if in_use > CROWDED { 2 * in_use } else { 0 }
 }
 
 /// Gives a freed mapping, which is in no list, back to the OS, and gives the bytes returned.
