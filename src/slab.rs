@@ -20,7 +20,10 @@ const MIXED_GRAIN: usize = 8;
 /// The length of a slab of `class` that is about `wish` bytes long and wastes less than a unit.
 pub(crate) fn length(class: Class, wish: usize) -> usize {
     let blocks = class.divisor().divide(wish.min(SLAB_MAX)).clamp(1, SLAB_GRAINS);
-    (blocks * class.size()).next_multiple_of(UNIT)
+    let len = (blocks * class.size()).next_multiple_of(UNIT);
+    // With few blocks, part of a unit is too much to waste, and fewer may fill their units exactly.
+    let exact = blocks & !((UNIT >> class.size().trailing_zeros().min(UNIT.ilog2())) - 1);
+    if exact > 0 && len - blocks * class.size() > len / 32 { exact * class.size() } else { len }
 }
 
 #[cold]

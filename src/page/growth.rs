@@ -76,7 +76,7 @@ impl Growth {
     fn segment_lengths(&self, need: usize) -> impl Iterator<Item = usize> + use<> {
         let holding = |body: usize| {
             let overhead = Segment::overhead(body + Segment::overhead(body) + 2 * HUGE_STEP);
-            (body + overhead).next_multiple_of(HUGE_STEP).min(SEGMENT)
+            (body + overhead).next_multiple_of(os::page_size()).min(SEGMENT)
         };
         // Under a cap, leave address space to thread stacks and other libraries, and waste none
         // of it on a tail too short for another block of this size.

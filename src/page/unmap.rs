@@ -2,7 +2,7 @@
 
 use super::segment::{Map, Segment, unit_of};
 use super::spans::free_at;
-use super::{HUGE_STEP, Pages, UNIT, lock};
+use super::{Pages, UNIT, lock};
 use crate::os;
 use crate::raw::{Addr, List, Ptr};
 
@@ -46,7 +46,7 @@ impl Pages {
     fn unmap_tail(&mut self, segment: Ptr<Segment>) {
         let end = segment.body().end;
         let Some(span) = free_at(segment, Addr::new(end.get() - UNIT)) else { return };
-        let cut = span.base.get().align_up(HUGE_STEP);
+        let cut = span.base.get().align_up(os::page_size());
         // SAFETY: the range is free, and the segment is shortened so that nothing leads to it.
         if !os::MAPPINGS_SPLIT || cut == end || cut == segment.body().start || !unsafe { os::unmap(cut, end - cut) } {
             return;
