@@ -4,7 +4,8 @@
 //! dropped out of order, cannot leave the thread with a cache that it no longer owns.
 
 use core::alloc::Layout;
-use core::cell::Cell;
+use core::cell::{Cell, UnsafeCell};
+use core::mem::MaybeUninit;
 
 use crate::heap::{ShardId, meta};
 use crate::oom;
@@ -31,6 +32,9 @@ pub(super) struct Frames {
     depth: Cell<usize>,
     capacity: Cell<usize>,
     serial: Cell<u64>,
+    /// Where `base` points at first, so that a thread with no exit hook has nothing to free. The
+    /// stack is a thread-local, and does not move.
+    first: UnsafeCell<MaybeUninit<[Frame; FIRST_CAPACITY]>>,
 }
 
 fn layout(capacity: usize) -> Layout {
@@ -39,7 +43,13 @@ fn layout(capacity: usize) -> Layout {
 
 impl Frames {
     pub const fn new() -> Frames {
-        Frames { base: Cell::new(Addr::NULL), depth: Cell::new(0), capacity: Cell::new(0), serial: Cell::new(0) }
+        Frames {
+            base: Cell::new(Addr::NULL),
+            depth: Cell::new(0),
+            capacity: Cell::new(0),
+            serial: Cell::new(0),
+            first: UnsafeCell::new(MaybeUninit::uninit()),
+        }
     }
 
     #[inline]
@@ -81,7 +91,8 @@ impl Frames {
 
     fn try_grow(&self, shard: ShardId) -> Option<()> {
         let capacity = FIRST_CAPACITY.max(2 * self.capacity.get());
-        let base = meta::alloc(shard, layout(capacity))?;
+        let base =
+            if capacity == FIRST_CAPACITY { Addr::of(self.first.get()) } else { meta::alloc(shard, layout(capacity))? };
         if !self.is_empty() {
             // SAFETY: the new block is larger, and apart from the old one.
             unsafe { base.ptr::<Frame>().copy_from_nonoverlapping(self.slot(0), self.depth.get()) };
@@ -98,7 +109,8 @@ impl Frames {
     }
 
     fn move_to(&self, base: Addr, capacity: usize) {
-        if let (old, old_capacity @ 1..) = (self.base.replace(base), self.capacity.replace(capacity)) {
+        let (old, old_capacity) = (self.base.replace(base), self.capacity.replace(capacity));
+        if old_capacity > FIRST_CAPACITY {
             // SAFETY: `grow` took this block, and its frames have moved or there were none.
             unsafe { meta::free(old, layout(old_capacity)) };
         }
