@@ -30,21 +30,30 @@ pub fn aborts_with(message: &str, body: impl FnOnce()) {
 
 /// Gives the child's status and stderr in the parent, and `None` in the child.
 fn run_in_child(body: impl FnOnce()) -> Option<(ExitStatus, String)> {
-    if env::var_os(IN_CHILD).is_some() {
+    if is_child() {
         body();
         eprintln!("{FINISHED}");
         return None;
     }
+    let output = child_command().output().expect("the test binary can be run again");
+    Some((output.status, String::from_utf8_lossy(&output.stderr).into_owned()))
+}
+
+pub fn is_child() -> bool {
+    env::var_os(IN_CHILD).is_some()
+}
+
+/// Runs the calling test again, with [`is_child`] true.
+pub fn child_command() -> Command {
     let runner = env::var("GROVE_TEST_RUNNER").unwrap_or_default();
     let mut words = runner.split_whitespace().map(Into::into).chain([env::current_exe().unwrap()]);
-    let output = Command::new(words.next().unwrap())
+    let mut command = Command::new(words.next().unwrap());
+    command
         .args(words)
         .arg(thread::current().name().expect("the harness names a test's thread after the test"))
         .args(["--exact", "--include-ignored", "--nocapture", "--test-threads=1"])
-        .env(IN_CHILD, "1")
-        .output()
-        .expect("the test binary can be run again");
-    Some((output.status, String::from_utf8_lossy(&output.stderr).into_owned()))
+        .env(IN_CHILD, "1");
+    command
 }
 
 #[cfg(unix)]
