@@ -58,12 +58,18 @@ pub(crate) struct Cache {
     home: ShardId,
     /// The [`Claimant`] that has it. It is set under the lock, and cleared without.
     claimant: AtomicUsize,
+    /// Bytes that have left the bins for another shard. It changes only under some shard's lock.
+    pub in_transit: AtomicUsize,
     frozen: Cell<bool>,
     evicted: Cell<bool>,
     /// The classes whose bins have a stack.
     stacked: Cell<Classes>,
     /// The bytes that the bins of spans have room for.
     span_room: Cell<usize>,
+    /// The same for the bins of small blocks.
+    slab_room: Cell<u32>,
+    /// What the roster has counted for this cache.
+    counted: Cell<u32>,
     rest: Cell<Rest>,
     /// The thread whose root cache this is, in case it ends without its exit hook.
     pub thread: Cell<Option<ThreadId>>,
@@ -96,10 +102,13 @@ impl Cache {
             heap: Cell::new(None),
             home,
             claimant: AtomicUsize::new(0),
+            in_transit: AtomicUsize::new(0),
             frozen: Cell::new(false),
             evicted: Cell::new(false),
             stacked: Cell::new(Classes::NONE),
             span_room: Cell::new(0),
+            slab_room: Cell::new(0),
+            counted: Cell::new(0),
             rest: Cell::new(Rest::Asleep),
             thread: Cell::new(None),
             links: Links::new(),

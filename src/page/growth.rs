@@ -88,7 +88,7 @@ impl Growth {
     fn segment_lengths(&self, need: usize) -> impl Iterator<Item = usize> + use<> {
         let holding = |body: usize| {
             let overhead = Segment::overhead(body + Segment::overhead(body) + 2 * HUGE_STEP);
-            (body + overhead).next_multiple_of(HUGE_STEP).min(SEGMENT)
+            (body + overhead).next_multiple_of(os::page_size()).min(SEGMENT)
         };
         // Under a cap, leave address space to thread stacks and other libraries, and waste none
         // of it on a tail too short for another block of this size.
@@ -96,6 +96,8 @@ impl Growth {
         let first = match os::address_space_limit() {
             Some(limit) if limit / 32 < SEGMENT => snug(limit / 32),
             _ if self.mapped == 0 && holding(need) <= FIRST_SEGMENT => FIRST_SEGMENT,
+            // Where all that is mapped counts against the system's memory, grow by half at a time.
+            _ if !os::OVERCOMMITS => snug((self.mapped / 2).clamp(FIRST_SEGMENT, SEGMENT)),
             _ => SEGMENT,
         };
         core::iter::successors(Some(first), move |&len| Some(snug(len / 4)).filter(|&next| next < len))

@@ -48,6 +48,10 @@ static LAST_ROUND: Moment = Moment::none();
 static LAST_CALL: Moment = Moment::none();
 static FAILED_START: Moment = Moment::none();
 
+fn between_rounds(delay: Duration) -> Duration {
+    (delay / 2).max(SHORTEST_ROUND)
+}
+
 /// Sees to the backlog if that is due. Slow paths call it when they hold no lock.
 #[inline]
 pub(crate) fn attend() {
@@ -77,7 +81,7 @@ fn attend_now() {
         LAST_CALL.set(now);
     }
     let reach = if paused.unwrap_or_default() >= delay { Reach::All } else { Reach::Old };
-    let is_time = LAST_ROUND.elapsed(now).is_none_or(|elapsed| elapsed >= delay / 2);
+    let is_time = LAST_ROUND.elapsed(now).is_none_or(|elapsed| elapsed >= between_rounds(delay));
     if is_time && backlog::claim() {
         LAST_ROUND.set(now);
         round(reach);
@@ -89,10 +93,26 @@ fn attend_now() {
     }
 }
 
+/// The purge delay, if the settings allow a helper.
+fn helpers_delay() -> Option<Duration> {
+    settings::purge_delay().filter(|_| settings::helper_thread())
+}
+
 fn help() {
+    loop {
+        backlog::resign(run_rounds());
+        // A thread that freed memory just now found the job taken, and may never call again.
+        if helpers_delay().is_none() || !backlog::claim() {
+            return;
+        }
+    }
+}
+
+/// True once the backlog is gone, and false if the settings change first.
+fn run_rounds() -> bool {
     let (mut quiet_rounds, mut last_round) = (0, os::now());
-    while let Some(delay) = settings::purge_delay().filter(|_| settings::helper_thread()) {
-        let wait = (delay / 2).max(SHORTEST_ROUND).saturating_sub(os::now().saturating_sub(last_round));
+    while let Some(delay) = helpers_delay() {
+        let wait = between_rounds(delay).saturating_sub(os::now().saturating_sub(last_round));
         if !wait.is_zero() {
             os::sleep(wait.min(LONGEST_NAP));
             continue;
@@ -101,13 +121,14 @@ fn help() {
         round(Reach::Old);
         last_round = os::now();
         if quiet_rounds >= ROUNDS_TO_DRAIN && backlog::bytes() < NEGLIGIBLE {
-            return backlog::resign(true);
+            return true;
         }
     }
-    backlog::resign(false);
+    false
 }
 
 /// In a forked child, where the helper does not exist.
+#[cfg(unix)]
 pub(crate) fn restart_after_fork() {
     backlog::resign(true);
 }
