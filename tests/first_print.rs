@@ -16,6 +16,9 @@ fn main() {
     static MAY_PRINT: AtomicBool = AtomicBool::new(false);
     static HAS_PRINTED: AtomicBool = AtomicBool::new(false);
 
+    if std::env::args().collect::<Vec<_>>().windows(2).any(|pair| pair == ["--skip", "first_print"]) {
+        return;
+    }
     // SAFETY: it takes no pointers. The signal ends the process if it deadlocks.
     unsafe { libc::alarm(120) };
     grove_alloc::set_oom_handler(Some(|_| {

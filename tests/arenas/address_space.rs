@@ -19,6 +19,10 @@ pub fn capped<R>(f: impl FnOnce() -> R) -> R {
     // SAFETY: as above.
     let set = |limit| assert_eq!(unsafe { libc::setrlimit(libc::RLIMIT_AS, &limit) }, 0);
     set(libc::rlimit { rlim_cur: mapped_bytes() as libc::rlim_t, ..old });
+    // Without this, `f` would fill the machine under an emulator that ignores the limit.
+    let mut new = old;
+    // SAFETY: as above.
+    assert!(unsafe { libc::getrlimit(libc::RLIMIT_AS, &mut new) } == 0 && new.rlim_cur != old.rlim_cur, "no cap");
     let result = f();
     set(old);
     result

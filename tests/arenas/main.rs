@@ -4,6 +4,7 @@
 mod common;
 
 #[cfg(target_os = "linux")]
+#[cfg_attr(not(target_pointer_width = "64"), allow(dead_code))]
 mod address_space;
 #[cfg(feature = "allocator-api2")]
 mod allocator_api;

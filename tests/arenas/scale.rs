@@ -4,7 +4,7 @@ use std::thread;
 
 use grove_alloc::{Arena, report};
 
-use crate::common::{Block, KIB, MIB, isolated, live, total};
+use crate::common::{Block, MIB, isolated, live, total};
 use crate::support::{block_in, entry};
 
 const MANY: usize = 100_000;
@@ -75,6 +75,7 @@ fn siblings_by_the_100_000_are_built_reported_and_dropped() {
 #[cfg(target_os = "linux")]
 fn guards_nested_40_000_deep_over_nine_arenas_stay_small() {
     use crate::address_space::mapped_bytes;
+    use crate::common::KIB;
 
     isolated(|| {
         let arenas = [(); 9].map(|()| Arena::new("in turn"));
