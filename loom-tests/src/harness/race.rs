@@ -98,8 +98,9 @@ impl Race {
         &self.cells.objects[self.cells.find(addr).unwrap_or_else(|| self.cells.bind(addr))]
     }
 
-    /// Counts as a write to each cell in `range`.
+    /// Counts as a write to each cell in `range` that has been used, and to one at its start.
     pub fn overwrite(&self, range: Range<Addr>) {
+        self.cell(range.start);
         self.cells.bound.borrow().range(range).for_each(|(_, &index)| self.cells.objects[index].with_mut(|_| ()));
     }
 

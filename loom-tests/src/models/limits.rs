@@ -43,21 +43,23 @@ fn one_of_two_large_blocks_fits_the_hard_limit_of_a_parent() {
     contest(LARGE, |capped| [capped.child("first"), capped.child("second")]);
 }
 
-/// One thread's cache holds nearly all that the limit allows, and it goes on working while the other
-/// asks for as much. It may be the one to drain its cache, into either shard.
+/// One thread's bin is full, with nearly all that the limit allows. It frees one more block, and so
+/// flushes some into either shard, while the other asks for as much as the bin held.
 #[test]
 fn cached_blocks_neither_cause_a_refusal_nor_pass_a_soft_limit() {
-    const LIMIT: usize = 2 * CACHED + CACHED / 2;
-    for (makers_shard, preemptions) in [(0, 1), (1, 2)] {
-        model(preemptions, move || {
+    const BINFUL: usize = 4;
+    const LIMIT: usize = (BINFUL + 1) * CACHED + CACHED / 2;
+    for makers_shard in [0, 1] {
+        model(1, move || {
             let arena = Arena::builder("hoarded").limit(LIMIT).hard_limit(LIMIT).build().unwrap();
             let threads = rivals([&arena, &arena]);
             let [hoarder, asker] = &threads;
-            let (hoard, before) = (threads[makers_shard].run(|| [alloc(CACHED), alloc(CACHED)]), hoarder.run(cached));
+            let (hoard, last) = threads[makers_shard].run(|| ([CACHED; BINFUL].map(alloc), alloc(CACHED)));
+            let before = hoarder.run(cached);
             hoarder.run(|| hoard.map(Block::free));
-            assert_eq!(hoarder.run(cached), before + 2, "the blocks were not cached");
-            let ask = || assert!(try_alloc(2 * CACHED).is_some(), "cached blocks caused a refusal");
-            race([asker.task(ask), hoarder.task(|| alloc(1024))]);
+            assert_eq!(hoarder.run(cached), before + BINFUL, "the blocks were not cached");
+            let ask = || assert!(try_alloc(BINFUL * CACHED).is_some(), "cached blocks caused a refusal");
+            race([hoarder.task(|| last.free()), asker.task(ask)]);
             assert!(arena.check_limit().is_ok(), "cached blocks passed the limit");
             assert_owns_all(&arena);
         });

@@ -1,6 +1,8 @@
-//! An arena is released while another thread enters it, or enters or drops its child.
+//! An arena is released while another thread enters it, enters or drops its child, or purges.
 
 use super::{Arena, Block, Thread, alloc, assert_owns_all, model, race, release, sometimes};
+use crate::page::Reach;
+use crate::purge::round;
 
 const SIZE: usize = 64;
 
@@ -77,5 +79,22 @@ fn the_last_thread_leaves_the_child_of_an_arena_that_is_being_released() {
         sometimes("the release was made", released);
         sometimes("the release was refused", !released);
         assert_owns_all(&parent);
+    });
+}
+
+/// On its way to the other shard the block is in no bin, where a release would forget it.
+#[test]
+fn a_round_drains_the_idle_cache_of_an_arena_that_is_being_released() {
+    model(2, || {
+        let (releaser, purger) = (Thread::on_shard(0), Thread::on_shard(1));
+        let arena = Arena::new("released");
+        let hoard = || {
+            alloc(SIZE).free();
+            purger.run(|| arena.scope(|| alloc(SIZE))).free();
+        };
+        releaser.run(|| arena.scope(hoard));
+        round(Reach::Old);
+        race([purger.task(|| round(Reach::Old)), releaser.task(|| assert!(release(&arena, Vec::new())))]);
+        assert_owns_all(&arena);
     });
 }

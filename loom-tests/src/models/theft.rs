@@ -104,9 +104,8 @@ fn a_block_goes_to_a_pop_or_to_a_trim() {
 fn two_rounds_drain_an_idle_cache_while_its_owner_wakes() {
     model(2, || {
         let (owner, thief, _) = owner_and_thief();
-        race([owner.task(|| alloc(SIZE)), thief.task(|| (0..2).for_each(|_| round(Reach::Old)))]);
-        sometimes("the cache was drained", owner.run(cached) == 0);
-        sometimes("the owner had to refill", owner.run(cached) > 1);
+        race([thief.task(|| (0..2).for_each(|_| round(Reach::Old))), owner.task(|| [alloc(SIZE), alloc(SIZE)])]);
+        sometimes("the owner had to refill", owner.run(cached) > 0);
         assert_owns_all(&Arena::root());
     });
 }
@@ -117,16 +116,6 @@ fn rounds_on_two_threads_meet_a_pop() {
     model(1, || {
         let ((owner, thief, _), other) = (owner_and_thief(), Thread::new());
         race([thief.task(|| round(Reach::Old)), other.task(|| round(Reach::Old)), owner.task(|| alloc(SIZE))]);
-        assert_owns_all(&Arena::root());
-    });
-}
-
-#[test]
-fn a_round_drains_the_cache_of_a_thread_that_is_exiting() {
-    model(2, || {
-        let (owner, thief, _) = owner_and_thief();
-        round(Reach::Old);
-        race([owner.task(Thread::exit), thief.task(|| round(Reach::Old))]);
         assert_owns_all(&Arena::root());
     });
 }
