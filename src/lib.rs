@@ -32,6 +32,8 @@ mod arena;
 mod measure;
 mod report;
 
+mod typed;
+
 pub use arena::{
     Arena, ArenaBuilder, ArenaBusy, Entered, FutureExt, InArena, InvalidSetting, LimitExceeded, WithinLimit,
 };
@@ -45,6 +47,7 @@ pub use purge::trim;
 pub use report::{ArenaReport, ClassReport, Detail, Report, detailed_report, report};
 pub use thread::Usage;
 pub use tree::Stats;
+pub use typed::{AllocError, AllocErrorKind};
 
 /// Checks every invariant of the heap: segments, slabs, caches, counts and the tree of arenas.
 ///

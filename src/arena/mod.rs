@@ -161,7 +161,6 @@ impl Arena {
     }
 
     /// Like [`Self::scope`], and cheaper if this arena is current already.
-    #[cfg(feature = "allocator-api2")]
     #[inline]
     pub(crate) fn ensure_current<R>(&self, f: impl FnOnce() -> R) -> R {
         if thread::with(|thread| thread.current()) == self.0.node() { f() } else { self.scope(f) }
