@@ -12,7 +12,31 @@ use crate::tree::Tree;
 use crate::{os, purge};
 
 /// Every lock, in the order in which they are taken.
-type Locks = (Guard<'static, ()>, Tree, AllShards, Guard<'static, Pages>);
+type Locks = (features::Locks, Guard<'static, ()>, Tree, AllShards, Guard<'static, Pages>);
+
+#[cfg(any(feature = "debug-tracking", feature = "profiling"))]
+mod features {
+    use crate::stack;
+
+    /// The locks of the features, whose holders may go on to take the heap's.
+    pub struct Locks {
+        _symbolising: stack::SymbolisingPaused,
+        _stacks: stack::Locked,
+    }
+
+    pub fn lock() -> Locks {
+        Locks { _symbolising: stack::pause_symbolising(), _stacks: stack::lock() }
+    }
+}
+
+#[cfg(not(any(feature = "debug-tracking", feature = "profiling")))]
+mod features {
+    pub struct Locks;
+
+    pub fn lock() -> Locks {
+        Locks
+    }
+}
 
 struct Held(UnsafeCell<Option<Locks>>);
 
@@ -28,7 +52,7 @@ os::on_load! {
 }
 
 extern "C" fn before() {
-    let locks = (purge::lock(), Tree::lock(), AllShards::lock(), page::lock());
+    let locks = (features::lock(), purge::lock(), Tree::lock(), AllShards::lock(), page::lock());
     // SAFETY: this thread holds the locks.
     unsafe { *HELD.0.get() = Some(locks) };
 }

@@ -22,6 +22,9 @@ mod tree;
 
 mod thread;
 
+#[cfg(any(feature = "debug-tracking", feature = "profiling"))]
+mod stack;
+
 #[cfg(unix)]
 mod fork;
 mod oom;

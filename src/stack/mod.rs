@@ -1,0 +1,106 @@
+//! Call stacks, for `debug-tracking` and `profiling`: captured inside the allocator, stored once
+//! each, and symbolised only when someone reads them.
+
+mod gate;
+mod index;
+mod origin;
+mod store;
+mod symbols;
+mod trace;
+
+use core::cell::Cell;
+use core::mem::MaybeUninit;
+use std::thread::LocalKey;
+
+pub(crate) use store::StackId;
+pub(crate) use symbols::{Frame, Symboliser};
+
+use crate::sync::local;
+
+/// The frames that a stack keeps, counted from the innermost.
+const MOST_FRAMES: usize = 128;
+
+local! {
+    static CAPTURING: Cell<bool> = Cell::new(false);
+}
+
+/// The calling thread's stack, or [`StackId::NONE`] if it cannot be read or stored.
+///
+/// It never calls the global allocator. A new stack takes the store's lock and then a shard's, so
+/// the caller holds none of the heap's locks.
+#[inline(never)]
+pub(crate) fn capture() -> StackId {
+    let Some(_capturing) = Raised::raise(&CAPTURING) else { return StackId::NONE };
+    let mut trail = Trail::new();
+    trace::trace(&mut trail);
+    store::intern(trail.addresses())
+}
+
+/// The frames of a stack, from the program's own line outwards. It allocates, and the caller holds
+/// no lock that an allocation needs. For many stacks, one [`Symboliser`] is faster.
+#[cfg_attr(not(feature = "debug-tracking"), allow(dead_code))]
+pub(crate) fn frames(stack: StackId) -> Vec<Frame> {
+    crate::thread::aside(|| Symboliser::new().frames(stack))
+}
+
+/// Waits until no thread is symbolising, and keeps it so. A symboliser allocates, so `fork` takes
+/// this before every lock.
+#[cfg(unix)]
+pub(crate) fn pause_symbolising() -> SymbolisingPaused {
+    gate::close()
+}
+
+/// Stops new stacks from being stored. `fork` takes this before the heap's locks.
+#[cfg(unix)]
+pub(crate) fn lock() -> Locked {
+    index::lock()
+}
+
+#[cfg(unix)]
+pub(crate) use {gate::Closed as SymbolisingPaused, index::Writing as Locked};
+
+/// Return addresses, innermost first.
+struct Trail {
+    addresses: [MaybeUninit<usize>; MOST_FRAMES],
+    len: usize,
+}
+
+impl Trail {
+    #[inline(always)]
+    fn new() -> Trail {
+        Trail { addresses: [const { MaybeUninit::uninit() }; MOST_FRAMES], len: 0 }
+    }
+
+    /// False if there was no room.
+    #[inline(always)]
+    fn push(&mut self, address: usize) -> bool {
+        let Some(slot) = self.addresses.get_mut(self.len) else { return false };
+        slot.write(address);
+        self.len += 1;
+        true
+    }
+
+    #[inline(always)]
+    fn addresses(&self) -> &[usize] {
+        // SAFETY: `push` has written the first `len`.
+        unsafe { core::slice::from_raw_parts(self.addresses.as_ptr().cast(), self.len) }
+    }
+}
+
+/// A thread's flag, raised until this is dropped. It keeps code from being entered twice.
+pub(crate) struct Raised(&'static LocalKey<Cell<bool>>);
+
+impl Raised {
+    /// `None` if the flag is up already.
+    #[inline(always)]
+    pub fn raise(flag: &'static LocalKey<Cell<bool>>) -> Option<Raised> {
+        (!flag.replace(true)).then(|| Raised(flag))
+    }
+}
+
+impl Drop for Raised {
+    #[inline(always)]
+    fn drop(&mut self) {
+        self.0.set(false);
+    }
+}
