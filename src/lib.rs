@@ -37,6 +37,8 @@ mod report;
 
 mod typed;
 
+mod region;
+
 pub use arena::{
     Arena, ArenaBuilder, ArenaBusy, Entered, FutureExt, InArena, InvalidSetting, LimitExceeded, WithinLimit,
 };
@@ -47,6 +49,7 @@ pub use oom::{
     AllocFailure, FailureCause, OomResponse, emergency_reserve, last_failure, set_emergency_reserve, set_oom_handler,
 };
 pub use purge::trim;
+pub use region::{Region, RegionBox, RegionStats, Zeroable};
 pub use report::{ArenaReport, ClassReport, Detail, Report, detailed_report, report};
 pub use thread::Usage;
 pub use tree::Stats;
