@@ -4,6 +4,9 @@ mod message;
 #[cfg(unix)]
 #[cfg_attr(all(loom, test), allow(dead_code, unused_imports))]
 mod unix;
+#[cfg(any(feature = "debug-tracking", feature = "profiling"))]
+#[cfg(all(target_os = "linux", target_pointer_width = "64", any(target_arch = "x86_64", target_arch = "aarch64")))]
+pub(crate) mod unwinding;
 
 pub(crate) use message::{fatal, warn};
 #[cfg(unix)]

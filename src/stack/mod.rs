@@ -7,6 +7,18 @@ mod origin;
 mod store;
 mod symbols;
 mod trace;
+#[cfg(all(target_os = "linux", target_pointer_width = "64", any(target_arch = "x86_64", target_arch = "aarch64")))]
+mod walk;
+#[cfg(not(all(
+    target_os = "linux",
+    target_pointer_width = "64",
+    any(target_arch = "x86_64", target_arch = "aarch64")
+)))]
+mod walk {
+    pub(super) fn walk(_: &mut super::Trail) -> bool {
+        false
+    }
+}
 
 use core::cell::Cell;
 use core::mem::MaybeUninit;
@@ -32,7 +44,9 @@ local! {
 pub(crate) fn capture() -> StackId {
     let Some(_capturing) = Raised::raise(&CAPTURING) else { return StackId::NONE };
     let mut trail = Trail::new();
-    trace::trace(&mut trail);
+    if !walk::walk(&mut trail) {
+        trace::trace(&mut trail);
+    }
     store::intern(trail.addresses())
 }
 

@@ -1,10 +1,28 @@
 //! The system's unwinder, which knows every kind of frame and takes its time.
 
+use core::sync::atomic::{AtomicBool, Ordering};
+
 use super::Trail;
 
-/// Fills an empty trail.
+/// The unwinders of Linux may take the loader's lock, which a `fork` does not release in the child.
+static MAY_DEADLOCK: AtomicBool = AtomicBool::new(false);
+
+#[cfg(target_os = "linux")]
+crate::os::on_load! {
+    extern "C" fn nothing() {}
+    extern "C" fn in_child() {
+        MAY_DEADLOCK.store(true, Ordering::Relaxed);
+    }
+    crate::os::on_fork(nothing, nothing, in_child);
+}
+
+/// Fills a trail anew, or leaves it as it is where tracing is not safe.
 #[inline(never)]
 pub(super) fn trace(trail: &mut Trail) {
+    if MAY_DEADLOCK.load(Ordering::Relaxed) {
+        return;
+    }
+    trail.len = 0;
     let note = |frame: &backtrace::Frame| !frame.ip().is_null() && trail.push(frame.ip().addr());
     // SAFETY: the crate's lock is there for its symbol cache, which tracing does not touch, and for
     // dbghelp, which it also guards with a mutex of the OS. Taking it here would make an allocation
