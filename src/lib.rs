@@ -30,6 +30,8 @@ mod fork;
 mod oom;
 
 mod global;
+#[cfg(feature = "profiling")]
+pub mod profile;
 
 mod arena;
 mod measure;
@@ -37,6 +39,8 @@ mod report;
 
 mod typed;
 
+mod intern;
+mod pool;
 mod region;
 
 pub use arena::{
@@ -44,10 +48,12 @@ pub use arena::{
 };
 pub use corruption::Corruption;
 pub use global::Grove;
+pub use intern::{Integer, InternError, Interned, Interner, Key, TypeCount, Uniquer};
 pub use measure::measure;
 pub use oom::{
     AllocFailure, FailureCause, OomResponse, emergency_reserve, last_failure, set_emergency_reserve, set_oom_handler,
 };
+pub use pool::{Id, InsertCause, InsertError, Pool, PoolNotEmpty, PoolReport};
 pub use purge::trim;
 pub use region::{Region, RegionBox, RegionStats, Zeroable};
 pub use report::{ArenaReport, ClassReport, Detail, Report, detailed_report, report};

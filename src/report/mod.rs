@@ -3,10 +3,12 @@
 mod detail;
 mod detail_text;
 mod outline;
+mod pool_text;
 mod text;
 
 pub use detail::{ClassReport, Detail};
 
+use crate::pool::{self, PoolReport};
 use crate::thread;
 use crate::tree::{self, Stats, Tree};
 
@@ -20,6 +22,8 @@ use crate::tree::{self, Stats, Tree};
 pub struct Report {
     /// Every arena, the root first and each before its descendants.
     pub arenas: Vec<ArenaReport>,
+    /// The census of [pools](crate::Pool), the type with the most bytes first. Only a [`detailed_report`] has it.
+    pub pools: Vec<PoolReport>,
 }
 
 /// One arena in a [`Report`].
@@ -64,7 +68,8 @@ pub fn report() -> Report {
     thread::aside(|| Report::take(false))
 }
 
-/// Like [`report`], with a [`Detail`] of each arena. It takes time in proportion to the heap.
+/// Like [`report`], with a [`Detail`] of each arena and a census of pools. It takes time in
+/// proportion to the heap.
 pub fn detailed_report() -> Report {
     thread::aside(|| Report::take(true))
 }
@@ -97,6 +102,6 @@ impl Report {
                 arenas[parent].total_stats = arenas[parent].total_stats.including(total);
             }
         }
-        Report { arenas }
+        Report { arenas, pools: if detailed { pool::census() } else { Vec::new() } }
     }
 }

@@ -3,7 +3,7 @@
 use core::fmt;
 
 use super::outline::{Line, Outline, Row};
-use super::{Report, detail_text};
+use super::{Report, detail_text, pool_text};
 use crate::thread;
 use crate::units::{Bytes, Count};
 
@@ -58,7 +58,8 @@ fn table(report: &Report) -> String {
 
 impl fmt::Display for Report {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let text = thread::aside(|| table(self) + &detail_text::details(&self.arenas));
+        let text =
+            thread::aside(|| table(self) + &detail_text::details(&self.arenas) + &pool_text::census(&self.pools));
         f.write_str(text.trim_end())
     }
 }

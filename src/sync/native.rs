@@ -1,7 +1,7 @@
 //! The primitives of a real process.
 
 pub(crate) use core::cell::Cell;
-pub(crate) use core::sync::atomic::{AtomicBool, AtomicU8, AtomicU64, AtomicUsize, fence};
+pub(crate) use core::sync::atomic::{AtomicBool, AtomicU8, AtomicU32, AtomicU64, AtomicUsize, fence};
 use core::sync::atomic::{Ordering, compiler_fence};
 use core::time::Duration;
 

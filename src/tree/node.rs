@@ -45,6 +45,8 @@ pub(crate) struct Node {
     pub depth: usize,
     /// Rises with the time of creation.
     pub(super) serial: Cell<u64>,
+    /// How often its blocks have been released.
+    pub releases: Cell<u64>,
     pub(super) children: List<Siblings>,
     siblings: Links<Node>,
     /// The name follows the node in memory.
@@ -79,6 +81,7 @@ impl Node {
             warned_at: core::sync::atomic::AtomicUsize::new(0),
             depth,
             serial: Cell::new(0),
+            releases: Cell::new(0),
             children: List::new(),
             siblings: Links::new(),
             name_len,

@@ -18,6 +18,9 @@ impl Tree {
         let busy =
             self.subtree(top).find(|node| node.state.fetch_update(Ordering::Acquire, Ordering::Relaxed, shut).is_err());
         if busy.is_none() {
+            self.subtree(top).for_each(|node| node.releases.set(node.releases.get() + 1));
+            #[cfg(feature = "profiling")]
+            self.subtree(top).for_each(crate::profile::note_release);
             for heap in self.subtree_children_first(top).flat_map(|node| node.account.heaps()) {
                 let shard = heap.shard.lock();
                 heap.caches.iter().for_each(|cache| cache.forget(&shard));

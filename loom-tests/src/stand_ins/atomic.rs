@@ -12,6 +12,7 @@ use crate::sync::model::harness::Race;
 
 pub(crate) type AtomicBool = Atomic<bool>;
 pub(crate) type AtomicU8 = Atomic<u8>;
+pub(crate) type AtomicU32 = Atomic<u32>;
 pub(crate) type AtomicU64 = Atomic<u64>;
 pub(crate) type AtomicUsize = Atomic<usize>;
 

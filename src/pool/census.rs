@@ -1,0 +1,192 @@
+//! Counting the objects of all pools.
+//!
+//! Each pool that has memory has a record, which only that pool writes. Records lie in the root and
+//! point at nothing of their pool, so it does no harm if a pool is forgotten or its arena released.
+//! The tree lock guards their list, which keeps it whole across a `fork`.
+
+use core::alloc::Layout;
+use core::any::type_name;
+use core::cmp::Reverse;
+use core::ptr::NonNull;
+
+use super::slots::Slot;
+use crate::raw::{Addr, Links, List, Ptr, role};
+use crate::sync::Ordering::Relaxed;
+use crate::sync::{AtomicU64, global};
+use crate::tree::Tree;
+use crate::{AllocError, Arena, thread, typed};
+
+/// The pools of one type of object, in a [`detailed_report`](crate::detailed_report).
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize))]
+#[non_exhaustive]
+pub struct PoolReport {
+    /// The type, as [`type_name`] spells it.
+    pub type_name: &'static str,
+    /// The pools that have had an object.
+    pub pools: usize,
+    /// The objects in them now.
+    pub objects: usize,
+    /// The bytes of one object.
+    pub object_size: usize,
+    /// The bytes of all the objects.
+    pub total_bytes: usize,
+    /// The bytes of the pools' slots and links, in use or not.
+    pub reserved_bytes: usize,
+    /// The insertions that reused a freed slot.
+    pub recycled: u64,
+}
+
+/// A number with one writer, so that adding to it needs no read-modify-write.
+pub(crate) struct Counter(AtomicU64);
+
+impl Counter {
+    #[inline(always)]
+    pub fn get(&self) -> u64 {
+        self.0.load(Relaxed)
+    }
+
+    #[inline(always)]
+    pub fn add(&self, amount: u64) {
+        self.0.store(self.get().wrapping_add(amount), Relaxed);
+    }
+}
+
+/// Aligned so that pools on different threads share no cache line.
+#[repr(align(64))]
+pub(crate) struct Record {
+    /// Insertions into a slot that had never been used.
+    pub fresh: Counter,
+    pub recycled: Counter,
+    pub removed: Counter,
+    pub slots: Counter,
+    type_name: &'static str,
+    object_size: usize,
+    /// With its link.
+    slot_size: usize,
+    arena: Arena,
+    /// How often the arena had been released when the pool first took memory from it.
+    releases: u64,
+    links: Links<Record>,
+}
+
+role!(Enrolled: Record.links);
+
+struct Roll(List<Enrolled>);
+
+// SAFETY: the tree lock guards the list.
+unsafe impl Sync for Roll {}
+
+global! {
+    static ROLL: Roll = Roll(List::new());
+}
+
+impl Record {
+    /// Exact for the pool itself. Another thread may see the counters at different moments.
+    #[inline]
+    pub fn len(&self) -> usize {
+        self.inserted().saturating_sub(self.removed.get()) as usize
+    }
+
+    #[inline]
+    pub fn inserted(&self) -> u64 {
+        self.fresh.get() + self.recycled.get()
+    }
+
+    fn report(&self) -> PoolReport {
+        let slots = self.slots.get() as usize;
+        let objects = self.len().min(slots);
+        PoolReport {
+            type_name: self.type_name,
+            pools: 1,
+            objects,
+            object_size: self.object_size,
+            total_bytes: objects * self.object_size,
+            reserved_bytes: slots * self.slot_size,
+            recycled: self.recycled.get(),
+        }
+    }
+}
+
+/// Keeps a record on the roll.
+pub(super) struct Enrolment(Ptr<Record>);
+
+impl Enrolment {
+    pub fn new<T>(arena: &Arena) -> Result<Enrolment, AllocError> {
+        let block = thread::aside(|| typed::take(&Arena::root(), Layout::new::<Record>()))?;
+        let [fresh, recycled, removed, slots] = [0; 4].map(|zero| Counter(AtomicU64::new(zero)));
+        let (arena, _tree) = (arena.clone(), Tree::lock());
+        let record = Record {
+            fresh,
+            recycled,
+            removed,
+            slots,
+            type_name: type_name::<T>(),
+            object_size: size_of::<T>(),
+            slot_size: size_of::<Slot<T>>() + size_of::<super::order::Link>(),
+            releases: arena.0.get().releases.get(),
+            arena,
+            links: Links::new(),
+        };
+        // SAFETY: the block is new, and is freed only once the record is off the roll.
+        let record = unsafe { Ptr::write(Addr::of(block.as_ptr()), record) };
+        ROLL.0.push_back(record);
+        Ok(Enrolment(record))
+    }
+
+    #[inline(always)]
+    pub fn record(&self) -> &Record {
+        &self.0
+    }
+}
+
+impl Drop for Enrolment {
+    fn drop(&mut self) {
+        let tree = Tree::lock();
+        ROLL.0.remove(self.0);
+        drop(tree);
+        // SAFETY: nothing else reaches the record now, and `new` took its block with this layout.
+        unsafe {
+            let record = NonNull::new_unchecked(self.0.addr().ptr::<Record>());
+            record.drop_in_place();
+            typed::give(record.cast(), Layout::new::<Record>());
+        }
+    }
+}
+
+/// One line for each pool whose memory has not been released.
+fn roll_call() -> Vec<PoolReport> {
+    let standing = || ROLL.0.iter().filter(|record| record.releases == record.arena.0.get().releases.get());
+    let mut lines = Vec::new();
+    loop {
+        let tree = Tree::lock();
+        let count = standing().count();
+        if count <= lines.capacity() {
+            lines.extend(standing().map(|record| record.report()));
+            return lines;
+        }
+        // Nothing may be allocated under the lock.
+        drop(tree);
+        lines.reserve(count + count / 2);
+    }
+}
+
+/// One line for each type, that with the most bytes first.
+pub(crate) fn census() -> Vec<PoolReport> {
+    let mut lines = roll_call();
+    let kind = |line: &PoolReport| (line.type_name, line.object_size);
+    lines.sort_unstable_by_key(kind);
+    lines.dedup_by(|line, sum| {
+        let same = kind(line) == kind(sum);
+        if same {
+            sum.pools += line.pools;
+            sum.objects += line.objects;
+            sum.total_bytes += line.total_bytes;
+            sum.reserved_bytes += line.reserved_bytes;
+            sum.recycled += line.recycled;
+        }
+        same
+    });
+    lines.sort_by_key(|line| Reverse(line.total_bytes));
+    lines
+}

@@ -1,0 +1,122 @@
+//! A pool's checks of itself.
+
+use super::order::position;
+use super::{Index, Label, Pool, PoolNotEmpty};
+use crate::corruption::{Checked, Corruption, ensure};
+use crate::raw::Addr;
+use crate::thread;
+
+impl<T> Pool<T> {
+    /// Checks that every object that was inserted has been removed.
+    ///
+    /// # Errors
+    /// If any is left. The error counts them, and gives the serial number of the oldest.
+    pub fn check_empty(&self) -> Result<(), PoolNotEmpty> {
+        let Some(oldest_serial) = self.iter().filter_map(|(id, _)| self.serial(id)).min() else { return Ok(()) };
+        let (type_name, objects) = (core::any::type_name::<T>(), self.len());
+        Err(PoolNotEmpty { arena: self.arena_name(), type_name, objects, oldest_serial })
+    }
+
+    /// Checks the pool's links, its free slots and its counts, in time proportional to its slots.
+    ///
+    /// # Errors
+    /// The first fault found. It means that some `unsafe` code has written over the pool's memory.
+    pub fn verify(&self) -> Result<(), Corruption> {
+        let checked = self.verify_ring().and_then(|()| self.verify_free_slots());
+        checked.map_err(|fault| Corruption { arena: Some(self.arena_name()), ..fault })
+    }
+
+    fn arena_name(&self) -> String {
+        thread::aside(|| self.arena.name().to_owned())
+    }
+
+    fn link_address(&self, index: Option<Index>) -> Addr {
+        Addr::of(self.order.links.as_ptr().wrapping_add(position(index)))
+    }
+
+    /// The label and the address of the slot that the link of `from` leads to.
+    fn follow(&self, from: Option<Index>, to: Index) -> Checked<(Label, Addr)> {
+        ensure(self.order.covers(to), "a pool's link leads to no slot", self.link_address(from))?;
+        // SAFETY: the index has a link, so it has a slot with a label.
+        unsafe {
+            let slot = self.slots.at(to);
+            Ok(((*slot).label, Addr::of(slot)))
+        }
+    }
+
+    /// It ends, since it can come to each slot only from the one that the slot points back at.
+    fn verify_ring(&self) -> Checked {
+        let inserted = self.enrolment.as_ref().map_or(0, |enrolment| enrolment.record().inserted());
+        let (mut at, mut count) = (None, 0);
+        loop {
+            let next = self.order.around(at).next;
+            if let Some(next) = next {
+                let (label, slot) = self.follow(at, next)?;
+                ensure(label != Label::FREE, "a free slot is among a pool's objects", slot)?;
+                let is_issued = self.stamps.serial(label.stamp()).is_some_and(|serial| serial < inserted);
+                ensure(is_issued, "an object has a stamp that its pool never gave", slot)?;
+            }
+            ensure(self.order.around(next).prev == at, "a pool's links disagree", self.link_address(next))?;
+            if next.is_none() {
+                return ensure(count == self.len(), "a pool miscounts its objects", self.link_address(None));
+            }
+            (at, count) = (next, count + 1);
+        }
+    }
+
+    fn verify_free_slots(&self) -> Checked {
+        let (mut at, mut ahead) = (None, self.order.free);
+        for _ in self.len() + 1..self.order.links.len() {
+            ensure(ahead.is_some(), "a pool has lost a free slot", self.link_address(at))?;
+            if let Some(next) = ahead {
+                let (label, slot) = self.follow(at, next)?;
+                ensure(label == Label::FREE, "an object is among a pool's free slots", slot)?;
+            }
+            (at, ahead) = (ahead, self.order.around(ahead).next);
+        }
+        ensure(ahead.is_none(), "a pool's free slots have no end", self.link_address(at))
+    }
+}
+
+#[cfg(all(test, not(loom)))]
+mod tests {
+    use super::*;
+
+    /// The fault in a pool with objects in slots 1, 3 and 5, and slots 4 and 2 free, after `damage`.
+    fn fault(damage: impl FnOnce(&mut Pool<u8>)) -> &'static str {
+        let mut pool = Pool::new();
+        let ids = [1, 2, 3, 4, 5].map(|value| pool.insert(value));
+        assert_eq!([pool.remove(ids[1]), pool.remove(ids[3])], [Some(2), Some(4)]);
+        assert_eq!(pool.verify(), Ok(()));
+        damage(&mut pool);
+        pool.verify().unwrap_err().fault
+    }
+
+    #[test]
+    fn each_kind_of_broken_link_is_found() {
+        let relinked = |from: usize, to| fault(|pool| pool.order.links[from].next = Index::new(to));
+        assert_eq!(relinked(1, 6), "a pool's link leads to no slot");
+        assert_eq!(relinked(1, 2), "a free slot is among a pool's objects");
+        assert_eq!(relinked(1, 5), "a pool's links disagree");
+        assert_eq!(relinked(5, 1), "a pool's links disagree");
+        assert_eq!(relinked(4, 0), "a pool has lost a free slot");
+        assert_eq!(relinked(4, 3), "an object is among a pool's free slots");
+        assert_eq!(relinked(2, 4), "a pool's free slots have no end");
+    }
+
+    #[test]
+    fn a_wrong_count_is_found() {
+        let miscounted = fault(|pool| pool.enrolment.as_ref().unwrap().record().removed.add(1));
+        assert_eq!(miscounted, "a pool miscounts its objects");
+    }
+
+    #[test]
+    fn a_foreign_stamp_is_found() {
+        let overwritten = fault(|pool| {
+            let slot = pool.find(pool.first().unwrap()).unwrap();
+            // SAFETY: the slot has a label.
+            unsafe { (*slot).label = Label::new(Pool::new().insert(0).stamp, false) };
+        });
+        assert_eq!(overwritten, "an object has a stamp that its pool never gave");
+    }
+}
