@@ -12,7 +12,7 @@ use crate::tree::Tree;
 use crate::{os, purge};
 
 /// Every lock, in the order in which they are taken.
-type Locks = (features::Locks, Guard<'static, ()>, Tree, AllShards, Guard<'static, Pages>);
+type Locks = (features::Locks, Guard<'static, ()>, Tree, UnderTree, AllShards, Guard<'static, Pages>);
 
 #[cfg(any(feature = "debug-tracking", feature = "profiling"))]
 mod features {
@@ -38,6 +38,21 @@ mod features {
     }
 }
 
+/// The locks of the features that a merge or a release takes.
+struct UnderTree {
+    #[cfg(feature = "profiling")]
+    _samples: crate::profile::Locked,
+}
+
+impl UnderTree {
+    fn lock() -> UnderTree {
+        UnderTree {
+            #[cfg(feature = "profiling")]
+            _samples: crate::profile::lock(),
+        }
+    }
+}
+
 struct Held(UnsafeCell<Option<Locks>>);
 
 // SAFETY: it is touched only by the thread that holds the locks in it.
@@ -52,7 +67,7 @@ os::on_load! {
 }
 
 extern "C" fn before() {
-    let locks = (features::lock(), purge::lock(), Tree::lock(), AllShards::lock(), page::lock());
+    let locks = (features::lock(), purge::lock(), Tree::lock(), UnderTree::lock(), AllShards::lock(), page::lock());
     // SAFETY: this thread holds the locks.
     unsafe { *HELD.0.get() = Some(locks) };
 }

@@ -1,5 +1,6 @@
 //! `GlobalAlloc`. The fast paths are all here; whatever they cannot do goes to [`slow`].
 
+mod layers;
 mod resize;
 mod slow;
 mod source;
@@ -24,9 +25,13 @@ use crate::thread;
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Grove;
 
+/// The allocator without the [`layers`] of any feature.
+#[derive(Clone, Copy)]
+pub(crate) struct Bare;
+
 // SAFETY: a block is at least as large and as aligned as its layout asks, is handed out once until
 // it is freed, and nothing here unwinds.
-unsafe impl GlobalAlloc for Grove {
+unsafe impl GlobalAlloc for Bare {
     #[inline]
     unsafe fn alloc(&self, layout: Layout) -> *mut u8 {
         let last = last_byte(layout);

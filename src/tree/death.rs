@@ -30,6 +30,8 @@ impl Tree {
     /// # Safety
     /// `node` is dead.
     unsafe fn merge(&self, node: Ptr<Node>, parent: Ptr<Node>) {
+        #[cfg(feature = "profiling")]
+        crate::profile::note_merge(node, parent);
         // Frees from other threads can only lower this, so zero is final.
         let is_empty = self.census(node).is_empty();
         if !is_empty {
