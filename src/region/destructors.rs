@@ -49,8 +49,13 @@ impl Destructors {
     }
 
     #[inline]
+    pub fn is_empty(&self) -> bool {
+        self.0.get().is_none()
+    }
+
+    #[inline]
     pub fn run(&mut self) {
-        if self.0.get().is_some() {
+        if !self.is_empty() {
             self.run_all();
         }
     }

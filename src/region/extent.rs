@@ -62,8 +62,13 @@ impl Extent {
         if usize::BITS < 64 {
             start.checked_add(layout.size() + mask)?;
         }
-        let block = (start + mask) & !mask;
-        let next = block + layout.size();
+        // Each bump waits for the last one's `next`. Where the size is a multiple of the alignment,
+        // as that of any type is, this order gets it in two steps and not three.
+        let next = match layout.size() & mask {
+            0 => (start + (layout.size() + mask)) & !mask,
+            _ => ((start + mask) & !mask) + layout.size(),
+        };
+        let block = next - layout.size();
         // SAFETY: neither is below `start`.
         (next <= self.end).then(|| unsafe { (self.at(block), self.at(next)) })
     }

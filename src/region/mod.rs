@@ -181,7 +181,13 @@ impl Region {
     #[inline]
     pub fn scope<R>(&self, f: impl FnOnce(&Region) -> R) -> R {
         // SAFETY: `f` gets only a shared reference, so it cannot move, swap or forget the scope.
-        f(&Region::over(unsafe { self.space.lend() }))
+        let scope = Region::over(unsafe { self.space.lend() });
+        let result = f(&scope);
+        // SAFETY: `result` cannot borrow from the scope, which is forgotten.
+        if scope.destructors.is_empty() && unsafe { scope.space.try_close() } {
+            core::mem::forget(scope);
+        }
+        result
     }
 
     /// Tells whether the address lies in memory that this region has handed out, or in the padding
@@ -229,3 +235,7 @@ pub struct RegionStats {
     /// region and of its scopes.
     pub undropped_values: usize,
 }
+
+#[cfg(doctest)]
+#[doc = include_str!("../../docs/regions.md")]
+struct Manual;

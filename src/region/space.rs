@@ -3,7 +3,7 @@
 //! A space owns its chunks and the loan from its parent, less its loans to its own scopes. Each of
 //! those bytes is in just one of: a record, a block, padding, the window, a tail or a scrap.
 //!
-//! A scope never shares a cursor with its parent. It borrows the upper half of the parent's window,
+//! A scope never shares a cursor with its parent. It borrows the far end of the parent's window,
 //! so both can allocate meanwhile, and giving the loan back is the whole of the rewind.
 //!
 //! Every extent lies after a record, or starts with its own. So two that touch are in one chunk.
@@ -19,8 +19,10 @@ use super::store::{self, Store};
 use super::tails::Tails;
 use crate::{AllocError, Arena};
 
-/// A shorter window is not worth halving.
-const SHORTEST_TO_LEND: usize = 8 * RECORD;
+/// A parent keeps one part in this many of its window, since most of a scope's values die with it.
+const KEPT: usize = 8;
+/// A shorter window is not worth dividing.
+const SHORTEST_TO_LEND: usize = KEPT * RECORD;
 
 /// How a call fails. With [`Infallible`] it does so out of line, and its caller has nothing to check.
 pub(super) trait Failure {
@@ -192,9 +194,9 @@ impl Space {
     pub unsafe fn lend(&self) -> Space {
         let window = self.window();
         let loan = (window.len() >= SHORTEST_TO_LEND).then(|| {
-            let middle = (window.end - window.len() / 2) & !(RECORD - 1);
+            let middle = (window.start.addr().get() + window.len() / KEPT) & !(RECORD - 1);
             self.end.set(middle);
-            // SAFETY: the upper half has just left the window, and the scope gets only its payload.
+            // SAFETY: the far end has just left the window, and the scope gets only its payload.
             unsafe {
                 let loan = Extent { start: window.at(middle), end: window.end };
                 self.loans.push(loan);
@@ -203,6 +205,22 @@ impl Space {
         });
         let supply = Supply::Scope { store: self.store().into(), parent: self.into(), loan };
         Space::with(loan.map_or(Extent::EMPTY, Extent::payload), supply)
+    }
+
+    /// Ends a scope that has opened no chunk, with less work than its drop. False for any other space.
+    ///
+    /// # Safety
+    /// On success the space is forgotten, and its blocks are not used again.
+    #[inline]
+    pub unsafe fn try_close(&self) -> bool {
+        match self.supply {
+            Supply::Scope { parent, loan: Some(loan), .. } if self.chunks.is_empty() => {
+                // SAFETY: the caller's promise, and the parent outlives the scope.
+                unsafe { parent.as_ref().take_back(loan) };
+                true
+            }
+            _ => false,
+        }
     }
 
     /// # Safety

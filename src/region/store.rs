@@ -30,7 +30,7 @@ impl Store {
     }
 
     /// Gives a chunk whose payload has room for `layout`, to follow one of length `previous`.
-    #[inline]
+    #[inline(always)]
     pub fn chunk(&self, layout: Layout, previous: Option<usize>) -> Result<Extent, AllocError> {
         if !self.spare.is_empty() {
             if let Some(chunk) = self.spare.remove(|chunk| chunk.payload().cut(layout).is_some()) {
