@@ -2,6 +2,8 @@
 
 mod arenas;
 mod memory;
+mod profiling;
+mod regions;
 
 use crate::allocator::Allocator;
 use crate::binary::Binary;
@@ -39,6 +41,8 @@ pub fn all() -> Vec<Group> {
         arenas::group(),
         memory::group(),
         memory::big_blocks(),
+        regions::group(),
+        profiling::group(),
     ]
 }
 

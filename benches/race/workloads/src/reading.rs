@@ -17,6 +17,8 @@ pub struct Reading {
     pub rss_kib: u64,
     /// The part of that which no file backs.
     pub anon_kib: u64,
+    /// What the structure under test holds by its own account, in rows that ask it. Otherwise zero.
+    pub held_bytes: u64,
     /// A digest of the work, equal under every correct allocator.
     pub checksum: u64,
 }
@@ -34,7 +36,7 @@ impl Reading {
         let seconds = start.elapsed().as_secs_f64();
         let [peak_kib, rss_kib, anon_kib] =
             status_kib(["VmHWM:", "VmRSS:", "RssAnon:"]).map(|kib| kib.expect("the race needs /proc/self/status"));
-        Reading { seconds, peak_kib, rss_kib, anon_kib, checksum }
+        Reading { seconds, peak_kib, rss_kib, anon_kib, held_bytes: 0, checksum }
     }
 
     /// The inverse of `Display`.
@@ -46,6 +48,7 @@ impl Reading {
             peak_kib: field("peak_kib=")?.parse().ok()?,
             rss_kib: field("rss_kib=")?.parse().ok()?,
             anon_kib: field("anon_kib=")?.parse().ok()?,
+            held_bytes: field("held_bytes=")?.parse().ok()?,
             checksum: u64::from_str_radix(field("checksum=")?, 16).ok()?,
         })
     }
@@ -53,9 +56,9 @@ impl Reading {
 
 impl fmt::Display for Reading {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let Reading { seconds, peak_kib, rss_kib, anon_kib, checksum } = self;
+        let Reading { seconds, peak_kib, rss_kib, anon_kib, held_bytes, checksum } = self;
         write!(f, "seconds={seconds:.9} peak_kib={peak_kib} rss_kib={rss_kib} anon_kib={anon_kib} ")?;
-        write!(f, "checksum={checksum:016x}")
+        write!(f, "held_bytes={held_bytes} checksum={checksum:016x}")
     }
 }
 
@@ -72,7 +75,8 @@ mod tests {
 
     #[test]
     fn a_printed_reading_parses_back() {
-        let reading = Reading { seconds: 0.125, peak_kib: 4096, rss_kib: 2048, anon_kib: 512, checksum: u64::MAX };
+        let reading =
+            Reading { seconds: 0.125, peak_kib: 4096, rss_kib: 2048, anon_kib: 512, held_bytes: 9, checksum: u64::MAX };
         assert_eq!(Reading::parse(&reading.to_string()), Some(reading));
     }
 
