@@ -42,6 +42,8 @@ mod features {
 struct UnderTree {
     #[cfg(feature = "profiling")]
     _samples: crate::profile::Locked,
+    #[cfg(feature = "debug-tracking")]
+    _records: crate::debug::Locked,
 }
 
 impl UnderTree {
@@ -49,6 +51,8 @@ impl UnderTree {
         UnderTree {
             #[cfg(feature = "profiling")]
             _samples: crate::profile::lock(),
+            #[cfg(feature = "debug-tracking")]
+            _records: crate::debug::lock(),
         }
     }
 }
@@ -79,6 +83,8 @@ extern "C" fn after() {
 
 extern "C" fn in_child() {
     os::note_fork();
+    #[cfg(feature = "debug-tracking")]
+    crate::debug::note_fork();
     after();
     purge::restart_after_fork();
 }

@@ -30,6 +30,8 @@ mod fork;
 mod oom;
 
 mod global;
+#[cfg(feature = "debug-tracking")]
+pub mod debug;
 #[cfg(feature = "profiling")]
 pub mod profile;
 
@@ -47,6 +49,8 @@ pub use arena::{
     Arena, ArenaBuilder, ArenaBusy, Entered, FutureExt, InArena, InvalidSetting, LimitExceeded, WithinLimit,
 };
 pub use corruption::Corruption;
+#[cfg(feature = "debug-tracking")]
+pub use debug::Leaks;
 pub use global::Grove;
 pub use intern::{Integer, InternError, Interned, Interner, Key, TypeCount, Uniquer};
 pub use measure::measure;
@@ -68,5 +72,7 @@ pub use typed::{AllocError, AllocErrorKind};
 /// # Errors
 /// The first fault found, such as a block that has been freed twice.
 pub fn verify() -> Result<(), Corruption> {
+    #[cfg(feature = "debug-tracking")]
+    debug::verify()?;
     tree::verify()
 }

@@ -141,6 +141,8 @@ impl Arena {
     /// thread-local that it was the first to use, the buffer of `stdout`, a channel's nodes, a
     /// panic's payload.
     pub unsafe fn release(&self) -> Result<(), ArenaBusy> {
+        #[cfg(feature = "debug-tracking")]
+        let _releasing = crate::debug::Releasing::begin();
         let occupied = if self.0.node().is_root() {
             None
         } else {

@@ -2,13 +2,21 @@
 
 use core::alloc::{GlobalAlloc, Layout};
 
-use super::{Bare, Grove};
+use super::Grove;
 
 #[cfg(feature = "profiling")]
-const SAMPLED: crate::profile::Sampled = crate::profile::Sampled(Bare);
+const SAMPLED: crate::profile::Sampled = crate::profile::Sampled;
 #[cfg(not(feature = "profiling"))]
-const SAMPLED: Bare = Bare;
+const SAMPLED: super::Bare = super::Bare;
 
+#[cfg(all(feature = "debug-tracking", feature = "profiling"))]
+type Inner = crate::profile::Sampled;
+#[cfg(all(feature = "debug-tracking", not(feature = "profiling")))]
+type Inner = super::Bare;
+
+#[cfg(feature = "debug-tracking")]
+const OUTERMOST: crate::debug::Tracked<Inner> = crate::debug::Tracked(SAMPLED);
+#[cfg(not(feature = "debug-tracking"))]
 use SAMPLED as OUTERMOST;
 
 // SAFETY: every call is passed on unchanged.

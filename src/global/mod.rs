@@ -7,6 +7,12 @@ mod source;
 
 use core::alloc::{GlobalAlloc, Layout};
 
+#[cfg(feature = "debug-tracking")]
+pub(crate) use source::Source;
+
+#[cfg(feature = "profiling")]
+pub(crate) use slow::Passed;
+
 use crate::cache::TABLED_MAX;
 use crate::class::last_byte;
 use crate::page::Segment;

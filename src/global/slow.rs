@@ -15,7 +15,7 @@ use crate::{oom, purge};
 
 /// A layout in the registers in which it reached the allocator, so the fast paths need move none.
 #[derive(Clone, Copy)]
-pub(super) struct Passed(usize, usize);
+pub(crate) struct Passed(usize, usize);
 
 impl From<Layout> for Passed {
     #[inline(always)]

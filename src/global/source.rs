@@ -4,7 +4,7 @@ use core::alloc::Layout;
 
 use crate::cache::Cache;
 use crate::class::Route;
-use crate::heap::{self, Block, Fill, Heap, Limits, Locked, Shortfall};
+use crate::heap::{self, Account, Block, Fill, Heap, Limits, Locked, Shortfall};
 use crate::page::UNIT;
 use crate::raw::{Addr, Ptr};
 use crate::thread;
@@ -13,21 +13,21 @@ use crate::tree::Node;
 /// An arena that is alive, and the calling thread's cache for it, if it has one.
 #[derive(Clone, Copy)]
 pub(crate) struct Source {
-    pub node: Ptr<Node>,
+    pub account: Ptr<Account>,
     pub cache: Option<Ptr<Cache>>,
 }
 
 impl Source {
     #[inline]
     pub fn current() -> Source {
-        thread::with(|thread| Source { cache: thread.current_cache(), node: thread.current() })
+        thread::with(|thread| Source { cache: thread.current_cache(), account: thread.current().account() })
     }
 
     /// `node`, with whatever cache this thread already has for it.
     pub fn of(node: Ptr<Node>) -> Source {
         let cache =
             thread::with(|thread| if node.is_root() { thread.root_cache() } else { thread.cache_in_frames(node) });
-        Source { node, cache }
+        Source { account: node.account(), cache }
     }
 
     #[inline]
@@ -66,6 +66,6 @@ impl Source {
             return Some(cache.lock_home());
         }
         let mut shard = thread::with(|thread| thread.shard()).lock();
-        shard.heap_for(self.node.account()).map(|heap| (shard, heap))
+        shard.heap_for(self.account).map(|heap| (shard, heap))
     }
 }

@@ -11,6 +11,8 @@ mod loan;
 mod merge;
 pub(crate) mod meta;
 mod purge;
+#[cfg(feature = "debug-tracking")]
+mod seize;
 mod shard;
 mod stash;
 mod survey;
@@ -21,6 +23,8 @@ pub(crate) use account::{Account, DEFAULT_PAGE_SIZE, Limits, Shortfall};
 pub(crate) use give::{give_all, give_one, with_owner};
 pub(crate) use large::{Block, Fill, give_uncached, resize, take_huge};
 pub(crate) use loan::is_guests_block;
+#[cfg(feature = "debug-tracking")]
+pub(crate) use seize::Seized;
 pub(crate) use shard::{AllShards, Locked, ShardId};
 pub(crate) use survey::survey;
 

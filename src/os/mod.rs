@@ -1,6 +1,12 @@
 //! Everything that the allocator asks of the operating system. Nothing here allocates from Grove.
 
+#[cfg(feature = "debug-tracking")]
+pub(crate) mod exit;
+#[cfg(all(feature = "debug-tracking", target_os = "linux"))]
+pub(crate) mod inspect;
 mod message;
+#[cfg(feature = "debug-tracking")]
+pub(crate) mod protect;
 #[cfg(unix)]
 #[cfg_attr(all(loom, test), allow(dead_code, unused_imports))]
 mod unix;

@@ -37,6 +37,8 @@ pub(crate) fn lock() -> Guard<'static, ()> {
 /// # }
 /// ```
 pub fn trim() -> usize {
+    #[cfg(feature = "debug-tracking")]
+    crate::debug::give_up_memory();
     let _purging = lock();
     Tree::lock().reclaim(Node::root());
     purge_heaps(Reach::All)
@@ -44,6 +46,8 @@ pub fn trim() -> usize {
 
 /// Frees what caches hold, and gives up all the address space that can be.
 pub(crate) fn unmap_all() {
+    #[cfg(feature = "debug-tracking")]
+    crate::debug::give_up_memory();
     let _purging = lock();
     Tree::lock().reclaim(Node::root());
     ShardId::all().for_each(|shard| shard.lock().shed_spares());

@@ -109,6 +109,13 @@ pub(crate) fn record(event: Event) {
     });
 }
 
+/// Called with no lock held, whenever the current arena may have changed.
+#[inline(always)]
+fn note_switch() {
+    #[cfg(feature = "debug-tracking")]
+    crate::debug::note_switch();
+}
+
 impl Thread {
     pub fn is_unlimited(&self) -> bool {
         self.unlimited.get()
@@ -145,6 +152,8 @@ impl Thread {
             return;
         }
         self.leave_to(0);
+        #[cfg(feature = "debug-tracking")]
+        crate::debug::finish_thread();
         if let Some(cache) = self.root_cache.take() {
             self.refresh();
             // SAFETY: nothing of this thread leads to the cache any more.
@@ -220,6 +229,7 @@ impl Thread {
         }
         let mark = self.frames.push(Seat::take(node));
         self.refresh();
+        note_switch();
         mark
     }
 
@@ -240,6 +250,7 @@ impl Thread {
         if self.exited.get() {
             self.frames.free_if_empty();
         }
+        note_switch();
     }
 
     /// Makes `node`, which the caller keeps alive, current in place of the current arena.
@@ -250,6 +261,7 @@ impl Thread {
             let old = self.frames.replace_top(Seat::take(node));
             self.refresh();
             drop(old);
+            note_switch();
         }
     }
 }

@@ -32,6 +32,11 @@ impl Tree {
     unsafe fn merge(&self, node: Ptr<Node>, parent: Ptr<Node>) {
         #[cfg(feature = "profiling")]
         crate::profile::note_merge(node, parent);
+        #[cfg(feature = "debug-tracking")]
+        // SAFETY: the caller's promise.
+        unsafe {
+            self.merge_twin(node, parent)
+        };
         // Frees from other threads can only lower this, so zero is final.
         let is_empty = self.census(node).is_empty();
         if !is_empty {

@@ -11,6 +11,8 @@ mod limits;
 mod node;
 mod release;
 mod seat;
+#[cfg(feature = "debug-tracking")]
+mod twin;
 mod verify;
 mod walk;
 

@@ -43,6 +43,8 @@ pub(crate) struct Node {
     /// The second in which its hard limit last wrote to stderr.
     pub warned_at: core::sync::atomic::AtomicUsize,
     pub depth: usize,
+    #[cfg(feature = "debug-tracking")]
+    pub(super) twin: Account,
     /// Rises with the time of creation.
     pub(super) serial: Cell<u64>,
     /// How often its blocks have been released.
@@ -80,6 +82,8 @@ impl Node {
             budget: Budget::unlimited(),
             warned_at: core::sync::atomic::AtomicUsize::new(0),
             depth,
+            #[cfg(feature = "debug-tracking")]
+            twin: super::twin::for_root(),
             serial: Cell::new(0),
             releases: Cell::new(0),
             children: List::new(),
@@ -110,10 +114,15 @@ impl Node {
         let account = Account::new(Some(parent.account()), page_size, depth < GAUGED_DEPTH || settings.bounds.any());
         let layout = Some(Node::layout(name.len())).filter(|layout| layout.size() - size_of::<Node>() == name.len())?;
         let block = meta::alloc(shard, layout)?;
+        let node = Node {
+            #[cfg(feature = "debug-tracking")]
+            twin: super::twin::under(parent, page_size),
+            ..Node::new(account, depth, name.len())
+        };
         // SAFETY: the block is new and has room for both. It is freed when the node has died.
         let node = unsafe {
             (block + size_of::<Node>()).ptr::<u8>().copy_from_nonoverlapping(name.as_ptr(), name.len());
-            Ptr::write(block, Node::new(account, depth, name.len()))
+            Ptr::write(block, node)
         };
         node.store_bounds(settings.bounds);
         let mut tree = Tree::lock();

@@ -21,6 +21,11 @@ impl Tree {
             self.subtree(top).for_each(|node| node.releases.set(node.releases.get() + 1));
             #[cfg(feature = "profiling")]
             self.subtree(top).for_each(crate::profile::note_release);
+            #[cfg(feature = "debug-tracking")]
+            // SAFETY: the caller's promise, and the arenas are shut.
+            unsafe {
+                crate::debug::release(self, top)
+            };
             for heap in self.subtree_children_first(top).flat_map(|node| node.account.heaps()) {
                 let shard = heap.shard.lock();
                 heap.caches.iter().for_each(|cache| cache.forget(&shard));

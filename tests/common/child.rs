@@ -18,12 +18,18 @@ pub fn isolated(body: impl FnOnce()) {
 
 /// Asserts that `body` aborts its process, after a line on stderr that contains `message`.
 pub fn aborts_with(message: &str, body: impl FnOnce()) {
+    aborts_with_all(&[message], body);
+}
+
+/// Like [`aborts_with`], for text that contains each of `message`.
+pub fn aborts_with_all(message: &[&str], body: impl FnOnce()) {
     let outcome = run_in_child(|| {
         platform::forbid_core_dump();
         body();
     });
     if let Some((status, stderr)) = outcome {
-        let as_expected = platform::is_abort(status) && stderr.contains(message) && !stderr.contains(FINISHED);
+        let is_said = message.iter().all(|part| stderr.contains(part));
+        let as_expected = platform::is_abort(status) && is_said && !stderr.contains(FINISHED);
         assert!(as_expected, "expected an abort with {message:?}, but the child ended with {status}:\n{stderr}");
     }
 }

@@ -10,7 +10,7 @@ use std::alloc::Layout;
 use std::thread;
 
 pub use block::Block;
-pub use child::{aborts_with, isolated};
+pub use child::{aborts_with, aborts_with_all, isolated};
 use grove_alloc::Arena;
 pub use rng::Rng;
 

@@ -1,0 +1,69 @@
+//! The checks when the process exits.
+
+use core::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
+
+use super::fault::Call;
+use super::{Doubt, Suspects, hold, lost, quietly, seal};
+use crate::measure::is_global;
+use crate::os::{self, exit};
+use crate::settings::{env, parse};
+
+/// The status of a process that has leaked, under `GROVE_LEAKS=fail`.
+const LEAKED: i32 = 23;
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Policy {
+    Off,
+    Report,
+    Fail,
+}
+
+/// The blocks up to this serial number are those of the process that forked this one.
+static INHERITED: AtomicU64 = AtomicU64::new(0);
+
+/// Arranges for the checks, the first time.
+pub(super) fn prepare() {
+    static PREPARED: AtomicBool = AtomicBool::new(false);
+    if !PREPARED.load(Relaxed) && !PREPARED.swap(true, Relaxed) {
+        exit::at_exit(check);
+    }
+}
+
+#[cfg(unix)]
+pub(crate) fn note_fork() {
+    INHERITED.store(super::serial::watershed(), Relaxed);
+}
+
+fn policy() -> Policy {
+    let named = env::read(c"GROVE_LEAKS", "off, report or fail", |text| match parse::switch(text) {
+        Some(on) => Some(if on { Policy::Report } else { Policy::Off }),
+        None if text.eq_ignore_ascii_case("report") => Some(Policy::Report),
+        None => text.eq_ignore_ascii_case("fail").then_some(Policy::Fail),
+    });
+    named.unwrap_or(if cfg!(target_os = "linux") { Policy::Report } else { Policy::Off })
+}
+
+/// Gives the status to exit with in place of zero.
+fn check() -> Option<i32> {
+    if let Err(fault) = hold::check().and_then(|()| seal::check()) {
+        fault.raise(Call::Other);
+    }
+    let policy = policy();
+    // Under another allocator, the only pointer to a block may lie in memory that Grove cannot see.
+    if policy == Policy::Off || !quietly(is_global) {
+        return None;
+    }
+    let (leaks, doubt) = lost::find(Suspects::After(INHERITED.load(Relaxed)), &exit::functions());
+    if leaks.is_empty() {
+        return None;
+    }
+    let text = quietly(|| match doubt {
+        None => format!("grove: this process {leaks}"),
+        Some(Doubt::Blind) => format!("grove: the check at exit was skipped: {}\n", Doubt::Blind),
+        Some(doubt) => format!("grove: this process may have {leaks}\ngrove: some of this may be in use: {doubt}\n"),
+    });
+    os::write_stderr(text.as_bytes());
+    let status = (policy == Policy::Fail && doubt.is_none()).then_some(LEAKED);
+    quietly(|| drop((text, leaks)));
+    status
+}

@@ -1,0 +1,214 @@
+//! Holding freed blocks back, poisoned, so that a write after a free is seen.
+
+use core::cell::Cell;
+use core::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
+
+use super::buffer::Ring;
+use super::fault::{Fault, Kind};
+use super::record::{self, Fate, Record};
+use super::{store, table};
+use crate::class::{Route, SMALL_MAX};
+use crate::os;
+use crate::raw::Addr;
+use crate::sync::{Guard, Lock, local};
+
+/// Threads share this many queues for small blocks. One more takes all the large ones.
+const SMALL_QUEUES: usize = 16;
+const MOST_BLOCKS: usize = 1024;
+const MOST_SMALL_BYTES: usize = 256 << 10;
+const MOST_LARGE_BYTES: usize = 32 << 20;
+
+/// A freed block, with its record as it was then.
+#[derive(Clone, Copy)]
+pub(super) struct Held {
+    pub block: Addr,
+    pub record: Record,
+    pub route: Route,
+}
+
+pub(super) struct Queue {
+    blocks: Ring<Held, MOST_BLOCKS>,
+    bytes: usize,
+}
+
+#[repr(align(128))]
+struct Line(Lock<Queue>);
+
+static QUEUES: [Line; SMALL_QUEUES + 1] =
+    [const { Line(Lock::new(Queue { blocks: Ring::new(), bytes: 0 })) }; SMALL_QUEUES + 1];
+
+static CHECKING: AtomicBool = AtomicBool::new(true);
+
+local! {
+    static OWN_QUEUE: Cell<Option<usize>> = Cell::new(None);
+}
+
+impl Held {
+    /// The queue that it goes to from this thread, and the bytes which that may hold.
+    #[inline(always)]
+    fn queue(&self) -> (usize, usize) {
+        static NEXT: AtomicUsize = AtomicUsize::new(0);
+        if self.route.size() > SMALL_MAX {
+            return (SMALL_QUEUES, MOST_LARGE_BYTES);
+        }
+        let own = OWN_QUEUE.get().unwrap_or_else(|| {
+            let own = NEXT.fetch_add(1, Relaxed);
+            OWN_QUEUE.set(Some(own));
+            own
+        });
+        (own % SMALL_QUEUES, MOST_SMALL_BYTES)
+    }
+
+    #[inline(always)]
+    fn is_in_root(&self) -> bool {
+        matches!(self.record.fate, Fate::FreedInRoot(_))
+    }
+
+    /// False once a release has taken the block. The caller has its queue locked, which keeps
+    /// releases away. With `end`, the table learns that the block is no longer held.
+    #[inline(always)]
+    fn is_there(&self, end: bool) -> bool {
+        self.is_in_root() || self.is_in_table(end)
+    }
+
+    fn is_in_table(&self, end: bool) -> bool {
+        let mut part = table::lock(self.block);
+        let entry = part.find(self.block).filter(|entry| entry.record.get().serial() == self.record.serial());
+        let Some((entry, Fate::Held(freed))) = entry.map(|entry| (entry, entry.record.get().fate)) else {
+            return false;
+        };
+        if end {
+            part.set_fate(entry, Fate::Freed(freed));
+            part.tidy();
+        }
+        true
+    }
+
+    /// # Safety
+    /// The block is poisoned, and has not been given back.
+    #[inline(always)]
+    pub unsafe fn check(&self) -> Result<(), Fault> {
+        // SAFETY: the caller's promise.
+        unsafe {
+            match record::broken_poison(self.block, self.record.size) {
+                Some(offset) if CHECKING.load(Relaxed) => {
+                    Err(Fault::in_block(Kind::WriteAfterFree(offset), self.block, self.record))
+                }
+                _ => Ok(()),
+            }
+        }
+    }
+}
+
+impl Queue {
+    /// Gives the oldest block back. False if there is none.
+    #[inline(always)]
+    fn pass_oldest(&mut self) -> Result<bool, Fault> {
+        let Some(held) = self.blocks.pop() else { return Ok(false) };
+        self.bytes -= held.route.size();
+        if let Some(soon) = self.blocks.get(4) {
+            os::prefetch_for_write(soon.block);
+        }
+        if held.is_there(true) {
+            // SAFETY: the block was poisoned when it came, and only this queue has it.
+            unsafe {
+                held.check()?;
+                store::give(held.block, held.route, held.is_in_root());
+            }
+        }
+        Ok(true)
+    }
+
+    /// # Safety
+    /// As for [`hold`].
+    #[inline(always)]
+    unsafe fn add(&mut self, held: Held, most_bytes: usize) -> Result<(), Fault> {
+        if let Some(room) = most_bytes.checked_sub(held.route.size()) {
+            while self.blocks.is_full() || self.bytes > room {
+                self.pass_oldest()?;
+            }
+            if self.blocks.push(held).is_ok() {
+                self.bytes += held.route.size();
+                // SAFETY: the caller's promise.
+                unsafe { record::poison(held.block, held.record.size) };
+                return Ok(());
+            }
+        }
+        // SAFETY: the caller's promise.
+        unsafe { pass_at_once(held) };
+        Ok(())
+    }
+
+    fn present(&self) -> impl Iterator<Item = &Held> {
+        self.blocks.iter().filter(|held| held.is_there(false))
+    }
+}
+
+/// # Safety
+/// As for [`hold`], and a queue is locked.
+#[cold]
+unsafe fn pass_at_once(held: Held) {
+    if held.is_there(true) {
+        // SAFETY: the caller's promise.
+        unsafe { store::give(held.block, held.route, held.is_in_root()) };
+    }
+}
+
+/// Poisons a block and holds it back. A fault is that of an older block.
+///
+/// # Safety
+/// The caller has just changed the block's fate from live to that in its record.
+#[inline(always)]
+pub(super) unsafe fn hold(held: Held) -> Result<(), Fault> {
+    let (queue, most_bytes) = held.queue();
+    // SAFETY: the caller's promise.
+    unsafe { QUEUES[queue].0.lock().add(held, most_bytes) }
+}
+
+fn queues() -> impl Iterator<Item = Guard<'static, Queue>> {
+    QUEUES.iter().map(|line| line.0.lock())
+}
+
+/// Gives every block back.
+pub(super) fn empty() -> Result<(), Fault> {
+    for mut queue in queues() {
+        while queue.pass_oldest()? {}
+    }
+    Ok(())
+}
+
+/// For a process that is about to abort.
+pub(super) fn stop_checking() {
+    CHECKING.store(false, Relaxed);
+}
+
+pub(super) fn check() -> Result<(), Fault> {
+    // SAFETY: the blocks are poisoned, and stay in their queue while it is locked.
+    queues().try_for_each(|queue| queue.present().try_for_each(|held| unsafe { held.check() }))
+}
+
+/// The fault of freeing `block` again, if it is held back.
+pub(super) fn double_free(block: Addr) -> Option<Fault> {
+    queues().find_map(|queue| {
+        let held = queue.blocks.iter().find(|held| held.block == block && held.is_there(false))?;
+        // SAFETY: the block stays in its queue while that is locked.
+        Some(unsafe { Fault::in_block(Kind::DoubleFree, block, held.record) })
+    })
+}
+
+/// Every queue, locked. No block is given back while this exists, but through it.
+pub(super) struct AllQueues([Guard<'static, Queue>; SMALL_QUEUES + 1]);
+
+impl AllQueues {
+    pub fn lock() -> AllQueues {
+        AllQueues(core::array::from_fn(|index| QUEUES[index].0.lock()))
+    }
+
+    /// # Safety
+    /// As for [`hold`].
+    pub unsafe fn hold(&mut self, held: Held) -> Result<(), Fault> {
+        let (queue, most_bytes) = held.queue();
+        // SAFETY: the caller's promise.
+        unsafe { self.0[queue].add(held, most_bytes) }
+    }
+}

@@ -1,0 +1,218 @@
+//! Finding the blocks that nothing points at, on Linux.
+//!
+//! The scan is conservative: any aligned word that holds an address in a block, or just past it,
+//! keeps that block. It starts from static data, thread-locals, stacks and registers.
+
+use core::hint::black_box;
+use core::ops::Range;
+
+use super::buffer::Scratch;
+use super::leaks::Tally;
+use super::record::Record;
+use super::table::Whole;
+use super::{Doubt, Leaks, Suspects, store};
+use crate::os::inspect::{self, Caller, Memory, Stopped, Straggler, ThreadMarks};
+use crate::raw::{Addr, Ptr};
+use crate::tree::{Node, Tree};
+
+const WORD: usize = size_of::<usize>();
+
+/// The suspects that cannot be reached. Of this thread's stack, only the frames above the outermost
+/// call to one of `boundaries` count.
+pub(super) fn find(suspects: Suspects, boundaries: &[usize]) -> (Leaks, Option<Doubt>) {
+    // These two take the loader's lock, which a stopped thread may hold.
+    let (caller, roots) = (Caller::of(boundaries), Roots::find());
+    let (tree, mut tally) = (Tree::lock(), Tally::new());
+    let table = Whole::lock();
+    let doubt = search(&tree, &table, &roots, &caller, suspects, &mut tally);
+    scrub_stack();
+    drop(table);
+    (tally.finish(tree), doubt)
+}
+
+#[inline(never)]
+fn search(
+    tree: &Tree,
+    table: &Whole,
+    roots: &Roots,
+    caller: &Caller,
+    suspects: Suspects,
+    tally: &mut Tally,
+) -> Option<Doubt> {
+    let mut scan = Scan::new(table, suspects);
+    let arena_if_suspect = |block: &Block| {
+        // SAFETY: the table is locked, so the block stays live.
+        let node = unsafe { store::owner(tree, Addr::new(block.start), block.record.get().route(), Node::root()) };
+        suspects.includes(node).then_some(node)
+    };
+    // Most often nothing is lost even without the other threads, which then need not be disturbed.
+    scan.start(roots, caller);
+    scan.unreached().find_map(arena_if_suspect)?;
+    let mut stragglers = Scratch::new();
+    let stopped = Stopped::all_others(|straggler| stragglers.push(straggler));
+    scan.start(roots, caller);
+    stopped.threads().for_each(|(stack, marks)| scan.thread(roots, stack, marks));
+    let mut doubt = scan.mappings.is_empty().then_some(Doubt::Blind);
+    for &straggler in stragglers.iter() {
+        doubt = doubt.max(Some(scan.straggler(straggler)));
+    }
+    drop(stopped);
+    for block in scan.unreached() {
+        arena_if_suspect(block).into_iter().for_each(|arena| tally.add(arena, block.record.get()));
+    }
+    doubt
+}
+
+/// Wipes what a scan has left on the stack, since another thread's scan would take it for pointers.
+#[inline(never)]
+fn scrub_stack() {
+    black_box(&mut [0usize; (16 << 10) / WORD]);
+}
+
+/// The static data of every loaded object, and their thread-locals in this thread.
+struct Roots {
+    statics: Scratch<(usize, usize)>,
+    locals: Scratch<(usize, usize)>,
+    own: ThreadMarks,
+}
+
+impl Roots {
+    fn find() -> Roots {
+        let mut roots = Roots { statics: Scratch::new(), locals: Scratch::new(), own: ThreadMarks::current() };
+        // The page layer remembers addresses of mappings, and a huge block starts at one.
+        let pages = Addr::of::<crate::page::Pages>(&*crate::page::lock()).get();
+        let pages = pages..pages + size_of::<crate::page::Pages>();
+        inspect::each_data_range(|range, is_local| {
+            if is_local {
+                roots.locals.push((range.start, range.end));
+            } else if range.contains(&pages.start) {
+                roots.statics.push((range.start, pages.start));
+                roots.statics.push((pages.end, range.end));
+            } else {
+                roots.statics.push((range.start, range.end));
+            }
+        });
+        roots
+    }
+}
+
+#[derive(Clone, Copy)]
+struct Block {
+    start: usize,
+    end: usize,
+    record: Ptr<core::cell::Cell<Record>>,
+    is_reached: bool,
+}
+
+struct Scan {
+    /// Every live block, by address.
+    blocks: Scratch<Block>,
+    /// The indices of those that are reached, and not yet read.
+    pending: Scratch<usize>,
+    /// The readable mappings, by address.
+    mappings: Scratch<(usize, usize)>,
+    memory: Memory,
+    suspects: Suspects,
+}
+
+impl Scan {
+    fn new(table: &Whole, suspects: Suspects) -> Scan {
+        let (mut leaves, mut blocks) = (Scratch::new(), Scratch::new());
+        table.leaves().filter(|leaf| leaf.binding.get() > 0).for_each(|leaf| leaves.push(leaf));
+        leaves.sort_unstable_by_key(|leaf| leaf.unit);
+        for leaf in leaves.iter() {
+            for slot in leaf.slots().iter().filter(|slot| slot.get().is_live()) {
+                let start = leaf.unit.get() + usize::from(slot.get().offset);
+                // SAFETY: the slot lasts while the table is locked.
+                let record = unsafe { Ptr::at(Addr::of(slot)) };
+                blocks.push(Block { start, end: start + slot.get().size, record, is_reached: false });
+            }
+        }
+        Scan { blocks, pending: Scratch::new(), mappings: Scratch::new(), memory: Memory::open(), suspects }
+    }
+
+    /// Starts afresh, from everything but the other threads.
+    fn start(&mut self, roots: &Roots, caller: &Caller) {
+        self.mappings.truncate(0);
+        inspect::each_readable_mapping(|range| self.mappings.push((range.start, range.end)));
+        for (index, block) in self.blocks.iter_mut().enumerate() {
+            block.is_reached = self.suspects.is_root(block.record.get().serial());
+            if block.is_reached {
+                self.pending.push(index);
+            }
+        }
+        roots.statics.iter().for_each(|&(start, end)| self.read(start..end));
+        caller.registers.iter().for_each(|&word| self.reach(word));
+        self.thread(roots, caller.stack, roots.own);
+    }
+
+    /// Follows the stack of a thread from `stack` up, and its thread-locals.
+    fn thread(&mut self, roots: &Roots, stack: usize, marks: ThreadMarks) {
+        self.read(stack..marks.stack_end(stack, self.mapping_end(stack)));
+        self.read(marks.descriptor());
+        roots.locals.iter().for_each(|&(start, end)| self.read(roots.own.locals_in(marks, start..end)));
+        self.follow();
+    }
+
+    /// Follows what can be seen of a thread that would not stop.
+    fn straggler(&mut self, straggler: Straggler) -> Doubt {
+        let Some(stack) = straggler.stack else { return Doubt::Blind };
+        // The thread may exit and unmap its stack at any moment, so the kernel does the reading.
+        let mut words = [0; 128];
+        for at in (stack..self.mapping_end(stack)).step_by(size_of_val(&words)) {
+            let count = self.memory.copy(at, &mut words);
+            words[..count].iter().for_each(|&word| self.reach(word));
+        }
+        self.follow();
+        Doubt::Registers
+    }
+
+    fn unreached(&self) -> impl Iterator<Item = &Block> {
+        self.blocks.iter().filter(|block| !block.is_reached)
+    }
+
+    /// The index of the first mapping that ends after `address`.
+    fn mapping(&self, address: usize) -> usize {
+        self.mappings.partition_point(|&(_, end)| end <= address)
+    }
+
+    fn mapping_end(&self, address: usize) -> usize {
+        self.mappings.get(self.mapping(address)).filter(|(start, _)| *start <= address).map_or(address, |&(_, end)| end)
+    }
+
+    fn follow(&mut self) {
+        while let Some(&index) = self.pending.last() {
+            self.pending.truncate(self.pending.len() - 1);
+            self.read(self.blocks[index].start..self.blocks[index].end);
+        }
+    }
+
+    /// Reaches what the words of a range point at. It skips what is unreadable or was never written.
+    fn read(&mut self, range: Range<usize>) {
+        for index in self.mapping(range.start)..self.mappings.len() {
+            let (start, end) = self.mappings[index];
+            if start >= range.end {
+                break;
+            }
+            let mut rest = start.max(range.start).next_multiple_of(WORD)..end.min(range.end) / WORD * WORD;
+            while let Some(used) = self.memory.next_used(&mut rest) {
+                // SAFETY: the words are readable. Any value will do, so it does not matter if one is
+                // uninitialised or is being written.
+                used.step_by(WORD).for_each(|at| self.reach(unsafe { inspect::peek(at) }));
+            }
+        }
+    }
+
+    #[inline]
+    fn reach(&mut self, word: usize) {
+        if self.blocks.first().is_none_or(|first| word < first.start) {
+            return;
+        }
+        let index = self.blocks.partition_point(|block| block.start <= word) - 1;
+        let block = &mut self.blocks[index];
+        if word <= block.end && !block.is_reached {
+            block.is_reached = true;
+            self.pending.push(index);
+        }
+    }
+}

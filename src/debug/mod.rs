@@ -1,0 +1,117 @@
+//! Finding leaks and misuse, with the feature `debug-tracking`.
+//!
+//! With the feature on, every free is checked, [`Arena::leaks`](crate::Arena::leaks) lists what an
+//! arena still holds, and blocks that are lost are reported at exit. This module has the assertion
+//! for tests, the switch for stacks, and tracing.
+
+#![allow(clippy::result_large_err, reason = "faults are found under locks, where nothing can be boxed")]
+
+// Locks are taken in this order: tree, queues, seals, parts of the table, shards, pages.
+mod buffer;
+mod calls;
+mod exit;
+mod fault;
+mod hold;
+mod leaf;
+mod leaks;
+#[cfg_attr(not(target_os = "linux"), path = "lost_elsewhere.rs")]
+mod lost;
+mod record;
+mod release;
+mod seal;
+mod serial;
+mod store;
+mod table;
+mod text;
+mod trace;
+mod verdict;
+
+use core::sync::atomic::{AtomicU8, Ordering::Relaxed};
+
+pub(crate) use calls::Tracked;
+#[cfg(unix)]
+pub(crate) use exit::note_fork;
+use fault::{Call, Fault, Kind};
+pub use leaks::Leaks;
+pub(crate) use release::{Releasing, release};
+pub(crate) use store::finish_thread;
+pub(crate) use trace::note_switch;
+use trace::quietly;
+pub use trace::{Event, set_tracer};
+pub use verdict::assert_no_leaks;
+use verdict::{Doubt, Suspects};
+
+use crate::corruption::Checked;
+use crate::settings::{env, parse};
+use crate::stack::{self, StackId};
+use crate::tree::Tree;
+
+const OFF: u8 = 0;
+const ON: u8 = 1;
+const UNREAD: u8 = 2;
+
+static STACKS: AtomicU8 = AtomicU8::new(UNREAD);
+
+/// Whether the stack of each allocation and free is recorded.
+#[inline]
+pub fn stacks() -> bool {
+    #[cold]
+    fn read() -> bool {
+        let on = env::read(c"GROVE_STACKS", parse::SWITCHES, parse::switch).unwrap_or(true);
+        STACKS.compare_exchange(UNREAD, on.into(), Relaxed, Relaxed).map_or_else(|set| set == ON, |_| on)
+    }
+
+    match STACKS.load(Relaxed) {
+        OFF => false,
+        ON => true,
+        _ => read(),
+    }
+}
+
+/// Sets [`stacks`] from now on. It is on by default, or `GROVE_STACKS`.
+///
+/// Without stacks every check is still made, at a fraction of the cost, but reports name only the
+/// arena and the block.
+pub fn set_stacks(on: bool) {
+    STACKS.store(on.into(), Relaxed);
+}
+
+#[inline(always)]
+fn here() -> StackId {
+    if stacks() { stack::capture() } else { StackId::NONE }
+}
+
+/// Frees what is held back, sealed or cached. The caller holds no lock.
+pub(crate) fn give_up_memory() {
+    if let Err(fault) = hold::empty().and_then(|()| seal::empty()) {
+        fault.raise(Call::Other);
+    }
+    table::parts().for_each(|mut part| part.sweep());
+    Tree::lock().reclaim_twin();
+}
+
+/// Checks every guard, all poison, and the heaps of the twins.
+pub(crate) fn verify() -> Checked {
+    let overflow = |block, record: record::Record| {
+        // SAFETY: the block is live, and its record is locked.
+        unsafe {
+            let offset = record.is_live().then(|| record::broken_guard(block, record.size))??;
+            Some(Fault::in_block(Kind::Overflow(offset), block, record))
+        }
+    };
+    let guards = table::parts().find_map(|part| part.find_map(overflow)).map_or(Ok(()), Err);
+    guards.and_then(|()| hold::check()).and_then(|()| seal::check()).map_err(Fault::to_corruption)?;
+    Tree::lock().verify_twins()
+}
+
+/// Every lock of this module, for `fork`.
+#[cfg(unix)]
+pub(crate) struct Locked {
+    _locks: (hold::AllQueues, crate::sync::Guard<'static, seal::Seals>, table::Whole),
+}
+
+/// The caller holds the tree lock, and no shard's.
+#[cfg(unix)]
+pub(crate) fn lock() -> Locked {
+    Locked { _locks: (hold::AllQueues::lock(), seal::lock(), table::Whole::lock()) }
+}

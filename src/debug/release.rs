@@ -1,0 +1,152 @@
+//! What a release does to the blocks of the twins.
+//!
+//! Spans that the arena has to itself are sealed whole. Blocks in lent slabs are held back one by
+//! one, like any that are freed.
+
+use core::cell::Cell;
+
+use super::buffer::Scratch;
+use super::fault::{Call, Fault, Kind};
+use super::hold::{AllQueues, Held};
+use super::record::{self, Fate, Record};
+use super::text::Name;
+use super::{here, seal, store, table};
+use crate::heap::{Heap, Seized};
+use crate::page::UNIT;
+use crate::raw::{Addr, Ptr};
+use crate::stack::StackId;
+use crate::sync::local;
+use crate::tree::{Node, Tree};
+
+local! {
+    static STACK: Cell<StackId> = Cell::new(StackId::NONE);
+}
+
+local! {
+    /// The first fault that this thread's release has found.
+    static FAULT: Cell<Option<Fault>> = Cell::new(None);
+}
+
+/// Surrounds a release, to do what cannot be done under the tree lock.
+pub(crate) struct Releasing(());
+
+impl Releasing {
+    pub fn begin() -> Releasing {
+        STACK.set(here());
+        Releasing(())
+    }
+}
+
+impl Drop for Releasing {
+    fn drop(&mut self) {
+        FAULT.take().inspect(|fault| fault.raise(Call::Other));
+    }
+}
+
+fn note(outcome: Result<(), Fault>) {
+    if let Err(fault) = outcome {
+        FAULT.set(FAULT.get().or(Some(fault)));
+    }
+}
+
+/// Ends every block of `top` and its descendants.
+///
+/// # Safety
+/// No thread is inside these arenas or can enter them, and none of their blocks is used again.
+pub(crate) unsafe fn release(tree: &Tree, top: Ptr<Node>) {
+    let mut release = Release { tree, stack: STACK.get(), seized: Scratch::new(), lent: Scratch::new() };
+    let mut spans = Scratch::new();
+    let mut queues = AllQueues::lock();
+    for node in tree.subtree(top) {
+        let first = release.seized.len();
+        node.twin().heaps().for_each(|heap| release.clear(node, heap, &mut spans));
+        // SAFETY: the caller's promise. The spans have just been seized, and are not used again.
+        note(unsafe { seal::seal(&mut release.seized[first..], Name::new(node.name()), release.stack) });
+    }
+    // Not before now, since making room in a queue may give back a block of any of these arenas.
+    // SAFETY: the fates of these blocks have just been changed.
+    release.lent.iter().for_each(|&held| note(unsafe { queues.hold(held) }));
+}
+
+struct Release<'a> {
+    tree: &'a Tree,
+    stack: StackId,
+    seized: Scratch<Seized>,
+    lent: Scratch<Held>,
+}
+
+/// The units in which a span's blocks may start, and whether it has been seized.
+type Stretch = (usize, usize, bool);
+
+impl Release<'_> {
+    fn clear(&mut self, node: Ptr<Node>, heap: Ptr<Heap>, spans: &mut Scratch<Stretch>) {
+        spans.truncate(0);
+        let mut shard = heap.shard.lock();
+        for span in heap.spans() {
+            let (units, is_own) = (store::starts(span), span.partner.get().is_none());
+            spans.push((units.start, units.end, is_own));
+            if is_own {
+                self.seized.push(shard.seize(heap, span));
+            }
+        }
+        drop(shard);
+        let (mut bytes, mut blocks) = (0, 0);
+        for &(first, end, is_seized) in spans.iter() {
+            for unit in (first..end).map(|number| Addr::new(number * UNIT)) {
+                end_blocks(unit, |block, record| {
+                    if !is_seized {
+                        return self.end_if_own(node, block, record);
+                    }
+                    check(node, block, record);
+                    (bytes, blocks) = (bytes + record.route().size(), blocks + 1);
+                    Some(if let Fate::Held(freed) = record.fate {
+                        Fate::Freed(freed)
+                    } else {
+                        Fate::Released(self.stack)
+                    })
+                });
+            }
+        }
+        heap.shard.lock().write_off(heap, bytes, blocks);
+    }
+
+    /// For a block in a lent slab.
+    fn end_if_own(&mut self, node: Ptr<Node>, block: Addr, mut record: Record) -> Option<Fate> {
+        let route = record.route();
+        // SAFETY: the block is live, and its record is locked.
+        if !record.is_live() || unsafe { store::owner(self.tree, block, route, node) } != node {
+            return None;
+        }
+        check(node, block, record);
+        record.fate = Fate::Held(self.stack);
+        self.lent.push(Held { block, record, route });
+        Some(record.fate)
+    }
+}
+
+/// Gives each live or held block that starts in `unit` the fate that `decide` chooses, if any.
+fn end_blocks(unit: Addr, mut decide: impl FnMut(Addr, Record) -> Option<Fate>) {
+    let mut part = table::lock(unit);
+    let Some(leaf) = part.leaf(unit) else { return };
+    for (block, record) in leaf.blocks() {
+        if let Some((fate, entry)) = decide(block, record).zip(part.find(block)) {
+            part.set_fate(entry, fate);
+        }
+    }
+    part.tidy();
+}
+
+/// The last look at the guard of a live block, or at the poison of a held one.
+fn check(node: Ptr<Node>, block: Addr, record: Record) {
+    // SAFETY: the block's span has not been sealed yet.
+    let kind = unsafe {
+        match record.fate {
+            Fate::Live(_) => record::broken_guard(block, record.size).map(Kind::Overflow),
+            _ => record::broken_poison(block, record.size).map(Kind::WriteAfterFree),
+        }
+    };
+    if let Some(kind) = kind {
+        let arena = Some(Name::new(node.name()));
+        note(Err(Fault { kind, address: block, arena, record: Some(record), released: StackId::NONE }));
+    }
+}

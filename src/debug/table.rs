@@ -1,0 +1,231 @@
+//! The hash table from addresses to records. It has a [`Leaf`] for each unit, in many *parts* with a
+//! lock each.
+
+use core::alloc::Layout;
+use core::cell::Cell;
+use core::iter::successors;
+
+use super::leaf::Leaf;
+use super::record::{Fate, Record};
+use crate::heap::meta;
+use crate::page::UNIT;
+use crate::raw::{Addr, Ptr};
+use crate::sync::{Guard, Lock};
+use crate::thread;
+
+const PARTS: usize = 256;
+/// Neighbouring units share a part, since one thread tends to have them all.
+const STRETCH: usize = 64 << 10;
+const FIRST_BUCKETS: usize = 16;
+/// A part keeps this many bytes of leaves that have no blocks, or as many as those that have.
+const IDLE_KEPT: usize = 128 << 10;
+
+type Bucket = Cell<Option<Ptr<Leaf>>>;
+
+pub(super) struct Part {
+    buckets: Addr,
+    /// Zero, or a power of two.
+    bucket_count: usize,
+    leaves: usize,
+    bytes: usize,
+    idle_bytes: usize,
+}
+
+#[repr(align(64))]
+struct Line(Lock<Part>);
+
+static TABLE: [Line; PARTS] = [const {
+    Line(Lock::new(Part {
+        buckets: Addr::new(align_of::<Bucket>()),
+        bucket_count: 0,
+        leaves: 0,
+        bytes: 0,
+        idle_bytes: 0,
+    }))
+}; PARTS];
+
+#[inline(always)]
+fn hash(key: usize) -> u32 {
+    ((key as u64).wrapping_mul(0x9e37_79b9_7f4a_7c15) >> 32) as u32
+}
+
+#[inline(always)]
+fn part_of(block: Addr) -> usize {
+    (hash(block.get() / STRETCH) >> (u32::BITS - PARTS.ilog2())) as usize
+}
+
+/// Locks the part that any record of `block` is in.
+#[inline(always)]
+pub(super) fn lock(block: Addr) -> Guard<'static, Part> {
+    TABLE[part_of(block)].0.lock()
+}
+
+/// Each part, locked in turn.
+pub(super) fn parts() -> impl Iterator<Item = Guard<'static, Part>> {
+    TABLE.iter().map(|line| line.0.lock())
+}
+
+/// Every part, locked. No block comes or goes while this exists.
+pub(super) struct Whole([Guard<'static, Part>; PARTS]);
+
+impl Whole {
+    pub fn lock() -> Whole {
+        Whole(core::array::from_fn(|index| TABLE[index].0.lock()))
+    }
+
+    #[cfg_attr(not(target_os = "linux"), allow(dead_code))]
+    pub fn leaves(&self) -> impl Iterator<Item = Ptr<Leaf>> {
+        self.0.iter().flat_map(|part| part.leaves())
+    }
+}
+
+/// A record in the table. It is valid until its part is unlocked, added to or swept.
+#[derive(Clone, Copy)]
+pub(super) struct Entry {
+    leaf: Ptr<Leaf>,
+    pub record: Ptr<Cell<Record>>,
+}
+
+impl Part {
+    #[inline(always)]
+    fn buckets(&self) -> &[Bucket] {
+        // SAFETY: `grow` initialised this many.
+        unsafe { core::slice::from_raw_parts(self.buckets.ptr(), self.bucket_count) }
+    }
+
+    #[inline(always)]
+    fn bucket(&self, addr: Addr) -> Option<&Bucket> {
+        self.buckets().get(hash(addr.get() / UNIT) as usize & self.bucket_count.wrapping_sub(1))
+    }
+
+    /// The leaf of the unit that `addr` lies in.
+    #[inline(always)]
+    pub fn leaf(&self, addr: Addr) -> Option<Ptr<Leaf>> {
+        let mut leaf = self.bucket(addr)?.get()?;
+        while leaf.unit != addr.align_down(UNIT) {
+            leaf = leaf.next.get()?;
+        }
+        Some(leaf)
+    }
+
+    pub fn leaves(&self) -> impl Iterator<Item = Ptr<Leaf>> {
+        self.buckets().iter().flat_map(|bucket| successors(bucket.get(), |leaf| leaf.next.get()))
+    }
+
+    /// The first answer that `f` gives for a live or held block.
+    pub fn find_map<R>(&self, mut f: impl FnMut(Addr, Record) -> Option<R>) -> Option<R> {
+        self.leaves().find_map(|leaf| leaf.blocks().find_map(|(block, record)| f(block, record)))
+    }
+
+    /// The record of the last block to have started at `block`. It may be vacant.
+    #[inline(always)]
+    pub fn find(&self, block: Addr) -> Option<Entry> {
+        let (leaf, offset) = (self.leaf(block)?, block.get() % UNIT);
+        let slot = leaf.slot(offset).filter(|slot| usize::from(slot.get().offset) == offset)?;
+        // SAFETY: the slot lasts as long as its leaf.
+        Some(Entry { leaf, record: unsafe { Ptr::at(Addr::of(slot)) } })
+    }
+
+    /// Adds a live block whose padded length is `len`. `None` if there is no memory.
+    #[inline(always)]
+    pub fn insert(&mut self, block: Addr, len: usize, record: Record, dense: bool) -> Option<()> {
+        let leaf = self.leaf(block).filter(|leaf| leaf.slot_for(block, len).is_some());
+        let leaf = leaf.or_else(|| self.rebuild(block, len, dense))?;
+        leaf.slot_for(block, len)?.set(record);
+        if leaf.binding.replace(leaf.binding.get() + 1) == 0 {
+            self.idle_bytes -= leaf.bytes();
+        }
+        Some(())
+    }
+
+    /// Changes the fate of a live or held block.
+    #[inline(always)]
+    pub fn set_fate(&mut self, Entry { leaf, record }: Entry, fate: Fate) {
+        // SAFETY: the lock keeps the record to this thread.
+        unsafe { (*record.as_ptr()).fate = fate };
+        if !fate.is_binding() && leaf.binding.replace(leaf.binding.get() - 1) == 1 {
+            self.idle_bytes += leaf.bytes();
+        }
+    }
+
+    /// Sweeps, if that would free enough to pay for the time.
+    #[inline(always)]
+    pub fn tidy(&mut self) {
+        if self.idle_bytes > IDLE_KEPT && self.idle_bytes > self.bytes / 2 {
+            self.sweep();
+        }
+    }
+
+    /// Frees the leaves that have no blocks.
+    #[cold]
+    pub fn sweep(&mut self) {
+        for index in 0..self.bucket_count {
+            let mut ahead = self.buckets()[index].take();
+            while let Some(leaf) = ahead {
+                ahead = leaf.next.get();
+                if leaf.binding.get() > 0 { self.link(leaf) } else { self.discard(leaf) }
+            }
+        }
+    }
+
+    #[cold]
+    fn rebuild(&mut self, block: Addr, len: usize, dense: bool) -> Option<Ptr<Leaf>> {
+        if self.leaves >= self.bucket_count / 2 && self.grow().is_none() && self.bucket_count == 0 {
+            return None;
+        }
+        let old = self.leaf(block);
+        let leaf = Leaf::build(old, block, len, dense)?;
+        if let Some(old) = old {
+            let first = self.bucket(block)?;
+            match successors(first.get(), |leaf| leaf.next.get()).find(|leaf| leaf.next.get() == Some(old)) {
+                Some(before) => before.next.set(old.next.get()),
+                None => first.set(old.next.get()),
+            }
+            self.discard(old);
+        }
+        self.link(leaf);
+        self.leaves += 1;
+        self.bytes += leaf.bytes();
+        self.idle_bytes += idle_bytes(leaf);
+        Some(leaf)
+    }
+
+    fn link(&self, leaf: Ptr<Leaf>) {
+        leaf.next.set(self.bucket(leaf.unit).and_then(|bucket| bucket.replace(Some(leaf))));
+    }
+
+    /// Frees a leaf that is in no bucket.
+    fn discard(&mut self, leaf: Ptr<Leaf>) {
+        self.leaves -= 1;
+        self.bytes -= leaf.bytes();
+        self.idle_bytes -= idle_bytes(leaf);
+        // SAFETY: only its bucket led to it.
+        unsafe { Leaf::free(leaf) };
+    }
+
+    fn grow(&mut self) -> Option<()> {
+        let (old, old_count) = (self.buckets, self.bucket_count);
+        let count = FIRST_BUCKETS.max(2 * old_count);
+        let (old_layout, layout) = (Layout::for_value(self.buckets()), Layout::array::<Bucket>(count).ok()?);
+        self.buckets = meta::alloc(thread::with(|thread| thread.shard()), layout)?;
+        self.bucket_count = count;
+        // SAFETY: zeroes are empty buckets. The old ones are read before they are freed.
+        unsafe {
+            self.buckets.ptr::<Bucket>().write_bytes(0, count);
+            for bucket in core::slice::from_raw_parts(old.ptr::<Bucket>(), old_count) {
+                while let Some(leaf) = bucket.get() {
+                    bucket.set(leaf.next.get());
+                    self.link(leaf);
+                }
+            }
+            if old_count > 0 {
+                meta::free(old, old_layout);
+            }
+        }
+        Some(())
+    }
+}
+
+fn idle_bytes(leaf: Ptr<Leaf>) -> usize {
+    if leaf.binding.get() == 0 { leaf.bytes() } else { 0 }
+}

@@ -1,0 +1,103 @@
+//! What a search for lost blocks is asked, how sure its answer is, and the assertion for tests.
+
+use core::fmt;
+use core::hint::black_box;
+
+use super::{lost, quietly};
+use crate::Arena;
+use crate::measure::is_global;
+use crate::raw::Ptr;
+use crate::tree::Node;
+
+/// The blocks that a search may report.
+#[derive(Clone, Copy)]
+pub(super) enum Suspects {
+    /// Those of an arena and its descendants.
+    Under(Ptr<Node>),
+    /// Those above a serial number. The others count as reachable.
+    After(u64),
+}
+
+impl Suspects {
+    /// The caller holds the tree lock.
+    pub fn includes(self, arena: Ptr<Node>) -> bool {
+        match self {
+            Suspects::Under(top) => arena.lineage().any(|node| node == top),
+            Suspects::After(_) => true,
+        }
+    }
+
+    pub fn is_root(self, serial: u64) -> bool {
+        matches!(self, Suspects::After(last) if serial <= last)
+    }
+}
+
+/// Why blocks that a search has not reached may yet be in use. The graver come later.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+#[allow(dead_code, reason = "each system has only some of them")]
+pub(super) enum Doubt {
+    Registers,
+    NoScan,
+    Blind,
+}
+
+impl fmt::Display for Doubt {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(match self {
+            Doubt::Registers => "a sleeping thread blocks signals, so its registers could not be read",
+            Doubt::NoScan => "on this system Grove cannot tell which blocks are still reachable",
+            Doubt::Blind => "a running thread could not be stopped, or /proc could not be read",
+        })
+    }
+}
+
+/// Runs `f`, and panics with a report if it has leaked.
+///
+/// `f` runs in a new child of the current arena, so tests that run in parallel do not disturb each
+/// other. Threads that it starts, and arenas that it makes elsewhere in the tree, are not covered.
+///
+/// On Linux, a block that is still reachable is no leak. So `f` may print, be the first to use a
+/// static or a thread-local, and return a value. Elsewhere, any block that it leaves live is one.
+///
+/// ```
+/// # #[global_allocator] static ALLOC: grove_alloc::Grove = grove_alloc::Grove;
+/// # fn main() {
+/// grove_alloc::debug::assert_no_leaks(|| assert_eq!("a b".split(' ').collect::<Vec<_>>(), ["a", "b"]));
+/// # }
+/// ```
+///
+/// # Panics
+/// If `f` leaks, or if Grove is not the global allocator.
+#[track_caller]
+pub fn assert_no_leaks<R>(f: impl FnOnce() -> R) -> R {
+    /// What `f` leaves on the stack lies below this call, where the search does not look.
+    #[inline(never)]
+    fn run<R>(arena: &Arena, f: impl FnOnce() -> R) -> R {
+        arena.scope(f)
+    }
+
+    assert!(
+        is_global(),
+        "grove_alloc::debug::assert_no_leaks can see nothing, because Grove is not the global allocator"
+    );
+    let arena = Arena::current().child("assert_no_leaks");
+    let result = run(&arena, f);
+    black_box(&result);
+    if let Some(complaint) = complaint(&arena) {
+        panic!("{complaint}");
+    }
+    result
+}
+
+#[inline(never)]
+fn complaint(arena: &Arena) -> Option<String> {
+    if arena.total_stats().live_blocks == 0 {
+        return None;
+    }
+    let (leaks, doubt) = lost::find(Suspects::Under(arena.0.node()), &[complaint as *const () as usize]);
+    quietly(|| match doubt {
+        _ if leaks.is_empty() => None,
+        None => Some(format!("the closure {leaks}")),
+        Some(doubt) => Some(format!("the closure {leaks}\nSome of this may be in use: {doubt}")),
+    })
+}

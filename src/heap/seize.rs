@@ -1,0 +1,38 @@
+//! Taking spans out of circulation, so that `debug-tracking` can make them inaccessible.
+
+use super::{Heap, Locked, sub};
+use crate::page::{self, Kind, Span};
+use crate::raw::Ptr;
+
+/// A span that no heap owns, and that the page layer does not know to be free.
+#[derive(Clone, Copy)]
+pub(crate) struct Seized {
+    pub span: Ptr<Span>,
+    pub is_huge: bool,
+}
+
+impl Seized {
+    /// Gives the span to the page layer.
+    ///
+    /// # Safety
+    /// Its memory is accessible, and neither it nor a copy of this is used again.
+    pub unsafe fn free(self) {
+        if self.is_huge { page::free_huge(self.span) } else { page::lock().free(self.span) }
+    }
+}
+
+impl Locked {
+    /// Takes a span that is not part of a loan from `heap`, whatever is live in it. The caller holds
+    /// the tree lock until it has [written off](Self::write_off) those blocks.
+    pub fn seize(&mut self, heap: Ptr<Heap>, span: Ptr<Span>) -> Seized {
+        self.queue.remove(span);
+        heap.detach(span);
+        sub(&heap.reserved, span.len.get());
+        Seized { span, is_huge: span.kind.replace(Kind::Unused) == Kind::Huge }
+    }
+
+    /// Counts the blocks of seized spans as freed.
+    pub fn write_off(&self, heap: Ptr<Heap>, bytes: usize, blocks: usize) {
+        heap.refund(bytes, blocks);
+    }
+}

@@ -1,0 +1,75 @@
+//! The second account that `debug-tracking` gives each arena.
+//!
+//! A *twin* holds the padded blocks that the program gets, and those that are held back. It merges
+//! when its arena does, so a block's span names its arena. It charges no ancestor and has no limit,
+//! and no figure reads it. Only the root's twin has caches.
+
+use core::mem::offset_of;
+
+use super::{Node, Tree};
+use crate::corruption::Checked;
+use crate::heap::{Account, AllShards, DEFAULT_PAGE_SIZE};
+use crate::raw::Ptr;
+use crate::sync::heavy_fence;
+
+/// The parent of the root's twin. An account with no parent would be taken for the root's own.
+static NOWHERE: Account = Account::new(Some(Ptr::from_static(&NOWHERE)), DEFAULT_PAGE_SIZE, false);
+
+pub(super) const fn for_root() -> Account {
+    Account::new(Some(Ptr::from_static(&NOWHERE)), DEFAULT_PAGE_SIZE, false)
+}
+
+pub(super) fn under(parent: Ptr<Node>, page_size: usize) -> Account {
+    Account::new(Some(parent.twin()), page_size, false)
+}
+
+impl Ptr<Node> {
+    #[inline(always)]
+    pub fn twin(self) -> Ptr<Account> {
+        // SAFETY: it is a field of the node.
+        unsafe { Ptr::at(self.addr() + offset_of!(Node, twin)) }
+    }
+}
+
+impl Node {
+    /// # Safety
+    /// `twin` is the twin of a node.
+    pub unsafe fn with_twin(twin: Ptr<Account>) -> Ptr<Node> {
+        // SAFETY: the caller's promise.
+        unsafe { Ptr::at(crate::raw::Addr::new(twin.addr().get() - offset_of!(Node, twin))) }
+    }
+}
+
+impl Tree {
+    /// # Safety
+    /// `node` is dead.
+    pub(super) unsafe fn merge_twin(&self, node: Ptr<Node>, parent: Ptr<Node>) {
+        for heap in node.twin.heaps() {
+            let mut shard = heap.shard.lock();
+            if heap.spans().next().is_some() {
+                shard.merge(heap, parent.twin());
+            } else {
+                // SAFETY: nothing can take a block from a dead arena's twin.
+                unsafe { shard.discard(heap) };
+            }
+        }
+    }
+
+    /// Frees what the caches of the root's twin hold.
+    pub fn reclaim_twin(&self) {
+        let heaps = || Node::root().twin.heaps();
+        for heap in heaps() {
+            let shard = heap.shard.lock();
+            heap.caches.iter().for_each(|cache| cache.evict(&shard));
+        }
+        if heavy_fence() {
+            // SAFETY: the fence came after the freeze. A cache opened since is not frozen.
+            heaps().for_each(|heap| self.each_cache(heap, |cache| unsafe { cache.drain() }));
+        }
+    }
+
+    pub fn verify_twins(&self) -> Checked {
+        let shards = AllShards::lock();
+        self.subtree(Node::root()).try_for_each(|node| shards.verify_account(node.twin()))
+    }
+}
