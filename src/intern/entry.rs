@@ -30,6 +30,7 @@ pub(super) struct Header {
 
 /// The address of a value that has a header. So even values of no size have addresses of their own.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
+#[repr(transparent)]
 pub(super) struct Entry(NonNull<u8>);
 
 // SAFETY: it is only an address. Headers never change, and values are `Send` and `Sync`.
@@ -49,7 +50,6 @@ impl Entry {
     /// `value` is not null.
     #[inline(always)]
     pub unsafe fn at(value: Addr) -> Entry {
-        debug_assert!(value != Addr::NULL, "an entry was seen before it was published");
         // SAFETY: the caller's promise.
         Entry(unsafe { NonNull::new_unchecked(value.ptr()) })
     }

@@ -9,7 +9,7 @@ use core::ptr::NonNull;
 use super::entry::Entry;
 use crate::raw::Addr;
 use crate::sync::Ordering::{Acquire, Relaxed, Release};
-use crate::sync::{AtomicU32, AtomicUsize};
+use crate::sync::{AtomicU32, AtomicUsize, Cell};
 use crate::{AllocError, Arena, typed};
 
 const FIRST_SLOTS: usize = 8;
@@ -28,7 +28,28 @@ impl Tag {
     }
 }
 
-/// A tag for each slot follows it, and then an entry for each.
+/// Packed, so that a slot takes 12 bytes.
+#[derive(Clone, Copy)]
+#[repr(C, packed(4))]
+struct Packed(Option<Entry>);
+
+/// The entry is written once, before the tag, and is read only by those who have seen the tag.
+struct Slot {
+    tag: AtomicU32,
+    entry: Cell<Packed>,
+}
+
+impl Slot {
+    /// # Safety
+    /// An acquiring load on this thread has found a tag here.
+    #[inline(always)]
+    unsafe fn entry(&self) -> Entry {
+        // SAFETY: the entry was written before the tag.
+        unsafe { self.entry.get().0.unwrap_unchecked() }
+    }
+}
+
+/// The slots follow it.
 #[repr(C)]
 struct Head {
     /// The number of slots, less one.
@@ -46,7 +67,7 @@ pub(super) struct Vacancy(usize);
 
 impl Table {
     fn layout(slots: usize) -> Option<Layout> {
-        let bytes = slots.checked_mul(size_of::<AtomicU32>() + size_of::<AtomicUsize>())?;
+        let bytes = slots.checked_mul(size_of::<Slot>())?;
         Layout::from_size_align(bytes.checked_add(size_of::<Head>())?, align_of::<Head>()).ok()
     }
 
@@ -55,7 +76,7 @@ impl Table {
         let slots = outgrown.map_or(FIRST_SLOTS, |table| table.slots().saturating_mul(GROWTH));
         let layout = Table::layout(slots).ok_or_else(|| AllocError::overflow(arena))?;
         let head = typed::take(arena, layout)?.cast::<Head>();
-        // SAFETY: the block is new, and fits the head and the slots. Zero is a valid atomic.
+        // SAFETY: the block is new, and fits the head and the slots. A slot of zeroes is empty.
         unsafe {
             head.write(Head { mask: slots - 1, outgrown });
             head.add(1).cast::<u8>().write_bytes(0, layout.size() - size_of::<Head>());
@@ -93,23 +114,11 @@ impl Table {
         self.slots() / 4 * 3
     }
 
-    /// The tag and the entry of a slot. The index wraps.
+    /// The index wraps.
     #[inline(always)]
-    fn slot(&self, index: usize) -> (&AtomicU32, &AtomicUsize) {
-        let index = index & self.mask();
-        // SAFETY: the table is live, and has this layout. An even number of tags leaves the entries aligned.
-        unsafe {
-            let tags = self.0.add(1).cast::<AtomicU32>();
-            (tags.add(index).as_ref(), tags.add(self.slots()).cast::<AtomicUsize>().add(index).as_ref())
-        }
-    }
-
-    /// # Safety
-    /// This thread has seen the slot's tag, by an acquiring load or under the shard's lock.
-    #[inline(always)]
-    unsafe fn entry(self, index: usize) -> Entry {
-        // SAFETY: the entry was stored before the tag.
-        unsafe { Entry::at(Addr::new(self.slot(index).1.load(Relaxed))) }
+    fn slot(&self, index: usize) -> &Slot {
+        // SAFETY: the table is live, and has that many slots.
+        unsafe { self.0.add(1).cast::<Slot>().add(index & self.mask()).as_ref() }
     }
 
     /// The entry with this tag that `matches`, or else the slot for it.
@@ -117,10 +126,11 @@ impl Table {
     pub fn probe(self, tag: Tag, mut matches: impl FnMut(Entry) -> bool) -> Result<Entry, Vacancy> {
         let mut index = tag.0 as usize;
         loop {
-            let found = self.slot(index).0.load(Acquire);
+            let slot = self.slot(index);
+            let found = slot.tag.load(Acquire);
             if found == tag.0 {
                 // SAFETY: the tag was just acquired.
-                let entry = unsafe { self.entry(index) };
+                let entry = unsafe { slot.entry() };
                 if matches(entry) {
                     return Ok(entry);
                 }
@@ -134,7 +144,7 @@ impl Table {
     /// The answer lasts while the shard's lock is held.
     #[inline(always)]
     pub fn is_still(self, vacancy: Vacancy) -> bool {
-        self.slot(vacancy.0).0.load(Relaxed) == EMPTY
+        self.slot(vacancy.0).tag.load(Relaxed) == EMPTY
     }
 
     /// Publishes an entry.
@@ -145,8 +155,8 @@ impl Table {
     #[inline(always)]
     pub unsafe fn fill(self, vacancy: Vacancy, tag: Tag, entry: Entry) {
         let slot = self.slot(vacancy.0);
-        slot.1.store(Addr::of(entry.value::<u8>()).get(), Relaxed);
-        slot.0.store(tag.0, Release);
+        slot.entry.set(Packed(Some(entry)));
+        slot.tag.store(tag.0, Release);
     }
 
     /// Copies every entry of the table that it is to follow.
@@ -166,9 +176,10 @@ impl Table {
 
     pub fn entries(self) -> impl Iterator<Item = (Tag, Entry)> {
         (0..self.slots()).filter_map(move |index| {
-            let tag = self.slot(index).0.load(Acquire);
+            let slot = self.slot(index);
+            let tag = slot.tag.load(Acquire);
             // SAFETY: the tag was just acquired.
-            (tag != EMPTY).then(|| (Tag(tag), unsafe { self.entry(index) }))
+            (tag != EMPTY).then(|| (Tag(tag), unsafe { slot.entry() }))
         })
     }
 }

@@ -1,7 +1,7 @@
 //! A growable array in an arena, for a pool's own tables.
 
 use core::alloc::Layout;
-use core::ops::{Deref, DerefMut};
+use core::ops::Deref;
 use core::ptr::NonNull;
 use core::slice;
 
@@ -21,6 +21,12 @@ unsafe impl<T: Copy + Sync> Sync for Array<T> {}
 impl<T: Copy> Array<T> {
     pub const fn new() -> Self {
         Array { start: NonNull::dangling(), len: 0, capacity: 0 }
+    }
+
+    /// A pointer that stays good for reading and writing until the next [`Self::reserve`].
+    #[inline(always)]
+    pub fn start(&mut self) -> *mut T {
+        self.start.as_ptr()
     }
 
     /// Makes room for `capacity` items in all.
@@ -53,14 +59,6 @@ impl<T: Copy> Deref for Array<T> {
     fn deref(&self) -> &[T] {
         // SAFETY: the first `len` items have been written.
         unsafe { slice::from_raw_parts(self.start.as_ptr(), self.len) }
-    }
-}
-
-impl<T: Copy> DerefMut for Array<T> {
-    #[inline(always)]
-    fn deref_mut(&mut self) -> &mut [T] {
-        // SAFETY: as for `deref`, and the borrow is exclusive.
-        unsafe { slice::from_raw_parts_mut(self.start.as_ptr(), self.len) }
     }
 }
 

@@ -94,7 +94,8 @@ mod tests {
 
     #[test]
     fn each_kind_of_broken_link_is_found() {
-        let relinked = |from: usize, to| fault(|pool| pool.order.links[from].next = Index::new(to));
+        // SAFETY: there are six links.
+        let relinked = |from, to| fault(|pool| unsafe { (*pool.order.links.start().add(from)).next = Index::new(to) });
         assert_eq!(relinked(1, 6), "a pool's link leads to no slot");
         assert_eq!(relinked(1, 2), "a free slot is among a pool's objects");
         assert_eq!(relinked(1, 5), "a pool's links disagree");

@@ -37,16 +37,29 @@ impl<T> fmt::Debug for InsertError<T> {
 
 impl<T> fmt::Display for InsertError<T> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "cannot insert into the pool of {} in arena {:?}: ", type_name::<T>(), self.arena.name())?;
-        match &self.cause {
+        Refusal { type_name: type_name::<T>(), arena: &self.arena, cause: &self.cause }.fmt(f)
+    }
+}
+
+impl<T> Error for InsertError<T> {}
+
+/// The text of an [`InsertError`].
+pub(super) struct Refusal<'a> {
+    pub type_name: &'a str,
+    pub arena: &'a Arena,
+    pub cause: &'a InsertCause,
+}
+
+impl fmt::Display for Refusal<'_> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "cannot insert into the pool of {} in arena {:?}: ", self.type_name, self.arena.name())?;
+        match self.cause {
             InsertCause::Cap(cap) => write!(f, "it has reached its cap of {}", Count(*cap)),
             InsertCause::UnknownId => write!(f, "the id to insert before is stale, or from another pool"),
             InsertCause::Alloc(error) => error.fmt(f),
         }
     }
 }
-
-impl<T> Error for InsertError<T> {}
 
 /// Objects have not come back to their pool; see [`Pool::check_empty`](super::Pool::check_empty).
 #[derive(Clone, Debug, PartialEq, Eq)]

@@ -1,5 +1,8 @@
 //! Putting objects into a pool.
 
+use core::any::type_name;
+
+use super::errors::Refusal;
 use super::{Enrolment, Id, Index, InsertCause, InsertError, Label, Pool, Slot};
 use crate::AllocError;
 
@@ -11,10 +14,8 @@ impl<T> Pool<T> {
     #[inline]
     #[track_caller]
     pub fn insert(&mut self, value: T) -> Id<T> {
-        if !self.has_room()
-            && let Err(cause) = self.make_room()
-        {
-            self.raise(value, cause);
+        if !self.has_room() {
+            self.insist_on_room();
         }
         // SAFETY: there is room.
         unsafe { self.place(value, None) }
@@ -113,28 +114,28 @@ impl<T> Pool<T> {
         // SAFETY: the caller's promise. A pool with room has link 0, and the slot taken is empty.
         unsafe {
             let stamp = self.stamps.issue();
-            let (index, counter) = match self.order.reuse() {
-                Some(index) => (index, &self.record().recycled),
-                None => (self.order.extend(), &self.record().fresh),
-            };
-            counter.add(1);
-            self.order.join(index, next);
+            let (index, is_recycled) = self.order.join(next);
+            let record = self.record();
+            if is_recycled { &record.recycled } else { &record.fresh }.add(1);
             self.slots.at(index).write(Slot { label: Label::new(stamp, false), value });
             Id::new(stamp, index)
         }
     }
 
-    #[cold]
+    #[inline(always)]
     fn refuse(&self, value: T, cause: InsertCause) -> InsertError<T> {
         InsertError { value, cause, arena: self.arena.clone() }
     }
 
+    /// It is not given the object, which can therefore stay in registers.
     #[cold]
+    #[inline(never)]
     #[track_caller]
-    fn raise(&self, value: T, cause: InsertCause) -> ! {
-        match cause {
-            InsertCause::Alloc(error) => error.raise(),
-            cause => panic!("{}", self.refuse(value, cause)),
+    fn insist_on_room(&mut self) {
+        match self.make_room() {
+            Ok(()) => {}
+            Err(InsertCause::Alloc(error)) => error.raise(),
+            Err(cause) => panic!("{}", Refusal { type_name: type_name::<T>(), arena: &self.arena, cause: &cause }),
         }
     }
 }

@@ -59,49 +59,26 @@ impl Order {
         self.links.get(position(index)).copied().unwrap_or(Self::ALONE)
     }
 
-    /// # Safety
-    /// `index` has a link.
-    #[inline(always)]
-    unsafe fn link(&mut self, index: Option<Index>) -> &mut Link {
-        // SAFETY: the caller's promise.
-        unsafe { self.links.get_unchecked_mut(position(index)) }
-    }
-
-    /// Takes the slot that was freed last. It is then in neither list.
-    #[inline(always)]
-    pub fn reuse(&mut self) -> Option<Index> {
-        let index = self.free?;
-        // SAFETY: a free slot has a link.
-        self.free = unsafe { self.link(Some(index)).next };
-        Some(index)
-    }
-
-    /// Takes a slot that has never been used. It is then in neither list.
+    /// Puts a slot into the ring before `next`: the one that was freed last, or else one that has
+    /// never been used. Tells whether it was a freed one.
     ///
     /// # Safety
-    /// Room has been reserved for it.
+    /// `next` is in the ring. There is a free slot, or room for another link.
     #[inline(always)]
-    pub unsafe fn extend(&mut self) -> Index {
-        // SAFETY: the caller's promise. Reserving made link 0, and the length is below 2³¹.
+    pub unsafe fn join(&mut self, next: Option<Index>) -> (Index, bool) {
+        // SAFETY: the caller's promise, and all that the lists lead to has a link. Reserving made
+        // link 0, and left the length below 2³¹.
         unsafe {
-            let index = Index::new_unchecked(self.links.len() as u32);
-            self.links.push(Self::ALONE);
-            index
-        }
-    }
-
-    /// Puts a slot into the ring before `next`.
-    ///
-    /// # Safety
-    /// `index` has a link and is in neither list, and `next` is in the ring.
-    #[inline(always)]
-    pub unsafe fn join(&mut self, index: Index, next: Option<Index>) {
-        let links = self.links.as_mut_ptr();
-        // SAFETY: the caller's promise, and all that the ring leads to has a link.
-        unsafe {
-            let prev = (*links.add(position(next))).prev.replace(index);
-            (*links.add(position(prev))).next = Some(index);
-            *links.add(position(Some(index))) = Link { prev, next };
+            let (links, free) = (self.links.start(), self.free);
+            let link = Link { prev: (*links.add(position(next))).prev, next };
+            let index = free.unwrap_or_else(|| Index::new_unchecked(self.links.len() as u32));
+            match free {
+                Some(_) => self.free = links.add(position(free)).replace(link).next,
+                None => self.links.push(link),
+            }
+            (*links.add(position(next))).prev = Some(index);
+            (*links.add(position(link.prev))).next = Some(index);
+            (index, free.is_some())
         }
     }
 
@@ -111,7 +88,7 @@ impl Order {
     /// `index` is in the ring.
     #[inline(always)]
     pub unsafe fn leave(&mut self, index: Index) {
-        let (links, free) = (self.links.as_mut_ptr(), self.free.replace(index));
+        let (links, free) = (self.links.start(), self.free.replace(index));
         // SAFETY: the caller's promise, and all that the ring leads to has a link.
         unsafe {
             let link = links.add(position(Some(index)));

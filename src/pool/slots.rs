@@ -63,8 +63,11 @@ impl<T> Slots<T> {
     #[inline(always)]
     pub unsafe fn at(&self, index: Index) -> *mut Slot<T> {
         debug_assert!((index.get() as usize) < self.end);
+        // x86's `bsr` waits for the old value of its output, which would chain each look-up to the one
+        // before. Given an input that is not needed again, the compiler uses one register for both.
+        let highest_bit = (index.get() | 1).ilog2();
         // SAFETY: `end` is at most 2³¹.
-        let origin = unsafe { self.origins.get_unchecked(index.ilog2() as usize) };
+        let origin = unsafe { self.origins.get_unchecked(highest_bit as usize) };
         let slot = origin.wrapping_add(index.get() as usize).cast_mut();
         // SAFETY: it lies in an array. Saying so saves a test in each `Option<&T>`.
         unsafe { NonNull::new_unchecked(slot).as_ptr() }
