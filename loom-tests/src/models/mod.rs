@@ -1,5 +1,6 @@
 //! The scenarios. See [`super::harness`] for how to write one.
 
+mod intern;
 mod merge;
 mod refill;
 mod seats;
