@@ -17,6 +17,7 @@ impl Figure {
     pub const PEAK_RSS: Figure = Figure { label: "peak RSS in MiB", of: |run| mib(run.peak_kib) };
     pub const RSS: Figure = Figure { label: "RSS in MiB", of: |run| mib(run.rss_kib) };
     pub const ANONYMOUS_RSS: Figure = Figure { label: "anonymous RSS in MiB", of: |run| mib(run.anon_kib) };
+    pub const HELD: Figure = Figure { label: "held in KiB", of: |run| run.held_bytes as f64 / 1024.0 };
 
     pub fn median(self, runs: &[Reading]) -> f64 {
         median(runs.iter().map(self.of))

@@ -1,9 +1,11 @@
 //! Every table of the race: its rows, what they run and their targets.
 
 mod arenas;
+mod collections;
 mod memory;
 mod profiling;
 mod regions;
+mod tracking;
 
 use crate::allocator::Allocator;
 use crate::binary::Binary;
@@ -42,7 +44,10 @@ pub fn all() -> Vec<Group> {
         memory::group(),
         memory::big_blocks(),
         regions::group(),
+        collections::group(),
         profiling::group(),
+        tracking::group(),
+        tracking::against_dhat(),
     ]
 }
 

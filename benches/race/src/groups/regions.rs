@@ -8,8 +8,6 @@ use crate::row::Entrants::Pair;
 use crate::row::{Row, Run};
 use crate::tables::Layout;
 
-const HELD: Figure = Figure { label: "held in KiB", of: |run| run.held_bytes as f64 / 1024.0 };
-
 /// A workload, what is measured and what its row does.
 const ROWS: [(&str, Figure, &str); 7] = [
     ("values", Figure::TIME, "mixed small values"),
@@ -17,8 +15,8 @@ const ROWS: [(&str, Figure, &str); 7] = [
     ("resets", Figure::TIME, "short cycles, each ended by a reset"),
     ("scopes", Figure::TIME, "a scope for each 20 values"),
     ("fresh", Figure::TIME, "a new region for each few values"),
-    ("large", HELD, "the chunks of 100 large regions"),
-    ("small", HELD, "the chunks of 20,000 small regions"),
+    ("large", Figure::HELD, "the chunks of 100 large regions"),
+    ("small", Figure::HELD, "the chunks of 20,000 small regions"),
 ];
 
 pub fn group() -> Group {

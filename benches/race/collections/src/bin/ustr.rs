@@ -1,0 +1,29 @@
+//! Runs one row on ustr's global interner.
+
+use collections::interners::{self, Interner};
+use workloads::Row;
+
+const ROWS: &[Row] = &interners::rows::<Subject>();
+
+fn main() -> std::process::ExitCode {
+    workloads::run(std::env::args_os().skip(1), ROWS)
+}
+
+#[derive(Default)]
+struct Subject;
+
+impl Interner for Subject {
+    #[inline(always)]
+    fn intern(&self, text: &str) -> impl Copy {
+        ustr::ustr(text)
+    }
+
+    fn count(&self) -> usize {
+        ustr::num_entries()
+    }
+
+    /// It takes the chunks for its strings from the system allocator.
+    fn bytes_elsewhere(&self) -> usize {
+        ustr::total_capacity()
+    }
+}
