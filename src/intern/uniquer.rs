@@ -3,7 +3,7 @@
 use core::alloc::Layout;
 use core::any::{TypeId, type_name};
 use core::hash::{Hash, Hasher};
-use core::{fmt, mem, ops, ptr};
+use core::{fmt, ops, ptr};
 
 use super::counts::tally;
 use super::entry::Entry;
@@ -181,16 +181,21 @@ impl Uniquer {
     /// `miss` came from [`Self::find`] on this uniquer.
     #[inline(never)]
     unsafe fn add<T: Eq + Send + Sync + 'static>(&self, miss: (u64, Miss), value: T) -> Result<Entry, InternError<T>> {
-        let (shape, bytes) = (Addr::of(Kind::of::<T>()).get(), ((&raw const value).cast(), Layout::new::<T>()));
+        let mut ours = None;
+        let value = &*ours.insert(value);
+        let (shape, bytes) = (Addr::of(Kind::of::<T>()).get(), (ptr::from_ref(value).cast(), Layout::new::<T>()));
         // SAFETY: the caller's promise, and the store gives its own entries.
-        match unsafe { self.0.add(miss, shape, bytes, |entry| holds(entry, &value)) } {
+        match unsafe { self.0.add(miss, shape, bytes, |entry| holds(entry, value)) } {
             Ok((entry, is_new)) => {
                 if is_new {
-                    mem::forget(value);
+                    // Other threads may be using the copy already. `mem::forget` would move the
+                    // original, and moving a `Box` claims sole access to what it points at.
+                    // SAFETY: it is a local variable.
+                    unsafe { (&raw mut ours).write(None) };
                 }
                 Ok(entry)
             }
-            Err(cause) => Err(InternError { value, cause }),
+            Err(cause) => Err(InternError { value: ours.expect("it was inserted above"), cause }),
         }
     }
 }

@@ -37,3 +37,16 @@ fn threads_agree_on_each_value_and_the_losers_drop_theirs() {
     assert_threads_agree(|number| uniquer.intern((number, token.clone())));
     assert_eq!((uniquer.len(), Arc::strong_count(&token)), (VALUES, VALUES + 1));
 }
+
+#[test]
+fn a_box_can_be_read_on_other_threads_as_soon_as_it_is_interned() {
+    let (uniquer, token) = (Uniquer::new(), Arc::new(()));
+    assert_threads_agree(|number| {
+        let boxed = uniquer.intern(Box::new((number, token.clone())));
+        assert_eq!(boxed.0, number);
+        boxed
+    });
+    assert_eq!(Arc::strong_count(&token), VALUES + 1);
+    drop(uniquer);
+    assert_eq!(Arc::strong_count(&token), 1);
+}
