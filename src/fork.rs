@@ -12,7 +12,50 @@ use crate::tree::Tree;
 use crate::{os, purge};
 
 /// Every lock, in the order in which they are taken.
-type Locks = (Guard<'static, ()>, Tree, AllShards, Guard<'static, Pages>);
+type Locks = (features::Locks, Guard<'static, ()>, Tree, UnderTree, AllShards, Guard<'static, Pages>);
+
+#[cfg(any(feature = "debug-tracking", feature = "profiling"))]
+mod features {
+    use crate::stack;
+
+    /// The locks of the features, whose holders may go on to take the heap's.
+    pub struct Locks {
+        _symbolising: stack::SymbolisingPaused,
+        _stacks: stack::Locked,
+    }
+
+    pub fn lock() -> Locks {
+        Locks { _symbolising: stack::pause_symbolising(), _stacks: stack::lock() }
+    }
+}
+
+#[cfg(not(any(feature = "debug-tracking", feature = "profiling")))]
+mod features {
+    pub struct Locks;
+
+    pub fn lock() -> Locks {
+        Locks
+    }
+}
+
+/// The locks of the features that a merge or a release takes.
+struct UnderTree {
+    #[cfg(feature = "profiling")]
+    _samples: crate::profile::Locked,
+    #[cfg(feature = "debug-tracking")]
+    _records: crate::debug::Locked,
+}
+
+impl UnderTree {
+    fn lock() -> UnderTree {
+        UnderTree {
+            #[cfg(feature = "profiling")]
+            _samples: crate::profile::lock(),
+            #[cfg(feature = "debug-tracking")]
+            _records: crate::debug::lock(),
+        }
+    }
+}
 
 struct Held(UnsafeCell<Option<Locks>>);
 
@@ -30,7 +73,7 @@ os::on_load! {
 }
 
 extern "C" fn before() {
-    let locks = (purge::lock(), Tree::lock(), AllShards::lock(), page::lock());
+    let locks = (features::lock(), purge::lock(), Tree::lock(), UnderTree::lock(), AllShards::lock(), page::lock());
     // SAFETY: this thread holds the locks.
     unsafe { *HELD.0.get() = Some(locks) };
 }
@@ -42,6 +85,8 @@ extern "C" fn after() {
 
 extern "C" fn in_child() {
     os::note_fork();
+    #[cfg(feature = "debug-tracking")]
+    crate::debug::note_fork();
     after();
     purge::restart_after_fork();
 }

@@ -22,29 +22,48 @@ mod tree;
 
 mod thread;
 
+#[cfg(any(feature = "debug-tracking", feature = "profiling"))]
+mod stack;
+
 #[cfg(unix)]
 mod fork;
 mod oom;
 
 mod global;
+#[cfg(feature = "debug-tracking")]
+pub mod debug;
+#[cfg(feature = "profiling")]
+pub mod profile;
 
 mod arena;
 mod measure;
 mod report;
 
+mod typed;
+
+mod intern;
+mod pool;
+mod region;
+
 pub use arena::{
     Arena, ArenaBuilder, ArenaBusy, Entered, FutureExt, InArena, InvalidSetting, LimitExceeded, WithinLimit,
 };
 pub use corruption::Corruption;
+#[cfg(feature = "debug-tracking")]
+pub use debug::Leaks;
 pub use global::Grove;
+pub use intern::{Integer, InternError, Interned, Interner, Key, TypeCount, Uniquer};
 pub use measure::measure;
 pub use oom::{
     AllocFailure, FailureCause, OomResponse, emergency_reserve, last_failure, set_emergency_reserve, set_oom_handler,
 };
+pub use pool::{Id, InsertCause, InsertError, Pool, PoolNotEmpty, PoolReport};
 pub use purge::trim;
+pub use region::{Region, RegionBox, RegionStats, Zeroable};
 pub use report::{ArenaReport, ClassReport, Detail, Report, detailed_report, report};
 pub use thread::Usage;
 pub use tree::Stats;
+pub use typed::{AllocError, AllocErrorKind};
 
 // The examples in these pages run as tests. Those of `async.md` run in `examples/server`.
 #[cfg(doctest)]
@@ -64,5 +83,7 @@ mod pages {
 /// # Errors
 /// The first fault found, such as a block that has been freed twice.
 pub fn verify() -> Result<(), Corruption> {
+    #[cfg(feature = "debug-tracking")]
+    debug::verify()?;
     tree::verify()
 }

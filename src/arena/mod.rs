@@ -141,6 +141,8 @@ impl Arena {
     /// thread-local that it was the first to use, the buffer of `stdout`, a channel's nodes, a
     /// panic's payload.
     pub unsafe fn release(&self) -> Result<(), ArenaBusy> {
+        #[cfg(feature = "debug-tracking")]
+        let _releasing = crate::debug::Releasing::begin();
         let occupied = if self.0.node().is_root() {
             None
         } else {
@@ -161,7 +163,6 @@ impl Arena {
     }
 
     /// Like [`Self::scope`], and cheaper if this arena is current already.
-    #[cfg(feature = "allocator-api2")]
     #[inline]
     pub(crate) fn ensure_current<R>(&self, f: impl FnOnce() -> R) -> R {
         if thread::with(|thread| thread.current()) == self.0.node() { f() } else { self.scope(f) }

@@ -5,6 +5,16 @@ compile_error!("grove-alloc has no back end for this system: it supports Linux, 
 #[cfg(not(target_has_atomic = "64"))]
 compile_error!("grove-alloc needs a target with 64-bit atomics");
 
+#[cfg(feature = "debug-tracking")]
+pub(crate) mod exit;
+#[cfg(all(feature = "debug-tracking", target_os = "linux"))]
+pub(crate) mod inspect;
+#[cfg(feature = "debug-tracking")]
+pub(crate) mod protect;
+#[cfg(any(feature = "debug-tracking", feature = "profiling"))]
+#[cfg(all(target_os = "linux", target_pointer_width = "64", any(target_arch = "x86_64", target_arch = "aarch64")))]
+pub(crate) mod unwinding;
+
 #[cfg_attr(all(loom, test), allow(dead_code, unused_imports, unused_macros))]
 mod locals;
 mod message;

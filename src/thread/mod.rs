@@ -109,6 +109,13 @@ pub(crate) fn record(event: Event) {
     });
 }
 
+/// Called with no lock held, whenever the current arena may have changed.
+#[inline(always)]
+fn note_switch() {
+    #[cfg(feature = "debug-tracking")]
+    crate::debug::note_switch();
+}
+
 impl Thread {
     pub fn is_unlimited(&self) -> bool {
         self.unlimited.get()
@@ -146,6 +153,8 @@ impl Thread {
         }
         while self.leave_top() {}
         self.frames.free_if_empty();
+        #[cfg(feature = "debug-tracking")]
+        crate::debug::finish_thread();
         if let Some(cache) = self.root_cache.take() {
             self.refresh();
             // SAFETY: nothing of this thread leads to the cache any more.
@@ -229,7 +238,9 @@ impl Thread {
         }
         let seat = Seat::take(node);
         self.point_at(self.cache_of(&seat));
-        self.frames.push(seat)
+        let mark = self.frames.push(seat);
+        note_switch();
+        mark
     }
 
     #[cold]
@@ -245,6 +256,7 @@ impl Thread {
         } else {
             self.leave_slowly(mark);
         }
+        note_switch();
     }
 
     /// False if there was no arena to leave.
@@ -274,6 +286,7 @@ impl Thread {
             let old = self.frames.replace_top(Seat::take(node));
             self.refresh();
             drop(old);
+            note_switch();
         }
     }
 }

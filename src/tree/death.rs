@@ -53,6 +53,13 @@ impl Tree {
     /// # Safety
     /// `node` is dead.
     unsafe fn merge(&self, node: Ptr<Node>, parent: Ptr<Node>) {
+        #[cfg(feature = "profiling")]
+        crate::profile::note_merge(node, parent);
+        #[cfg(feature = "debug-tracking")]
+        // SAFETY: the caller's promise.
+        unsafe {
+            self.merge_twin(node, parent)
+        };
         // Frees from other threads can only lower this, so zero is final.
         let census = self.census(node);
         let is_empty = census.is_empty();

@@ -1,6 +1,7 @@
 //! The scenarios. See [`super::harness`] for how to write one.
 
 mod limits;
+mod intern;
 mod merge;
 mod purge;
 mod refill;
