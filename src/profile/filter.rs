@@ -36,34 +36,34 @@ fn bits(hash: u64) -> [u64; 2] {
     [hash >> 58, (hash >> 26) % 64]
 }
 
-/// It is never freed: when it has been outgrown, frees may still be reading it.
+/// The words follow it in memory. It is never freed: once outgrown, frees may still be reading it.
+#[repr(align(8))]
 pub(super) struct Filter {
-    words: &'static [AtomicU64],
+    last: usize,
 }
 
 impl Filter {
     /// `len` is a power of two.
     pub fn new(len: usize) -> Option<Ptr<Filter>> {
-        assert!(len.is_power_of_two());
-        let words = Layout::array::<AtomicU64>(len).ok()?;
-        let (layout, offset) = Layout::new::<Filter>().extend(words).ok()?;
-        let block = take_memory(layout)?;
-        let start = (block + offset).ptr::<AtomicU64>();
+        let (layout, _) = Layout::new::<Filter>().extend(Layout::array::<AtomicU64>(len).ok()?).ok()?;
+        let (last, block) = (len.checked_sub(1)?, take_memory(layout)?);
         // SAFETY: the block is new, fits both parts and is never freed.
         unsafe {
-            start.write_bytes(0, len);
-            Some(Ptr::write(block, Filter { words: core::slice::from_raw_parts(start, len) }))
+            block.ptr::<u8>().write_bytes(0, layout.size());
+            Some(Ptr::write(block, Filter { last }))
         }
     }
 
+    #[inline(always)]
     pub fn len(&self) -> usize {
-        self.words.len()
+        self.last + 1
     }
 
     #[inline(always)]
     fn word(&self, hash: u64) -> &AtomicU64 {
-        // SAFETY: the length is a power of two.
-        unsafe { self.words.get_unchecked(bucket_of(hash, self.words.len())) }
+        let words = (Addr::of(self) + size_of::<Filter>()).ptr::<AtomicU64>();
+        // SAFETY: `new` put `len` words there, and a bucket's number is below that.
+        unsafe { &*words.add(bucket_of(hash, self.len())) }
     }
 
     #[inline(always)]

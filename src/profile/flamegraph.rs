@@ -37,7 +37,9 @@ fn fold(row: &Row<'_>) -> String {
     let mut line = String::from("arena \"");
     push_name(&mut line, row.arena);
     line.push('"');
-    for frame in row.frames.iter().rev() {
+    // Beneath this function is only std's start of a program or a thread, the same in every tower.
+    let start_up = row.frames.iter().rposition(|frame| frame.function.contains("__rust_begin_short_backtrace"));
+    for frame in row.frames[..start_up.filter(|&at| at > 0).unwrap_or(row.frames.len())].iter().rev() {
         line.push(';');
         push_name(&mut line, &frame.function);
     }

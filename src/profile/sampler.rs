@@ -30,8 +30,8 @@ pub(super) fn interval() -> usize {
 
 /// Passes over a block of the calling thread's, if it is sure to hold no point.
 #[inline(always)]
-pub(super) fn skips(size: usize) -> bool {
-    SAMPLER.with(|sampler| sampler.skips(size, interval()))
+pub(super) fn skips(size: usize, interval: usize) -> bool {
+    SAMPLER.with(|sampler| sampler.skips(size, interval))
 }
 
 /// Decides on a block that [`skips`] did not pass over.

@@ -56,6 +56,7 @@ fn a_tower_stands_on_its_arena_and_ends_in_the_programs_function() {
         let names = tower(&svg, "4,321");
         assert_eq!(names[0], "&lt;profiling::flamegraph::Sheep as core::clone::Clone&gt;::clone");
         assert!(names.contains(&"arena &quot;flock&quot;"), "{names:?}");
+        assert!(!svg.contains("__rust_begin_short_backtrace"));
         assert!(tower(&svg, "1,234").is_empty());
     });
 }
