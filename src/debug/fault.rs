@@ -71,10 +71,10 @@ impl Fault {
         let known = hold::double_free(address).or_else(|| table::parts().find_map(|part| part.find_map(around)));
         known.unwrap_or_else(|| {
             let (record, seal) = (former_record(address), seal::find(address));
-            let (kind, arena) = match (record.map(|record| record.fate), seal) {
+            let (kind, arena) = match (record.map(|record| record.fate()), seal) {
                 (_, Some((arena, _))) => (Kind::FreeAfterRelease, Some(arena)),
-                (Some(Fate::Released(_)), _) => (Kind::FreeAfterRelease, None),
-                (Some(Fate::FreedInRoot(_)), _) => (Kind::DoubleFree, Some(Name::new("root"))),
+                (Some(Fate::Released), _) => (Kind::FreeAfterRelease, None),
+                (Some(Fate::FreedInRoot), _) => (Kind::DoubleFree, Some(Name::new("root"))),
                 (Some(_), _) => (Kind::DoubleFree, None),
                 (None, None) => (Kind::Unknown, None),
             };
@@ -94,10 +94,11 @@ impl Fault {
         os::warn(format_args!("{headline}"));
         // Each block that it frees would push out an older one, which may be spoilt as well.
         hold::stop_checking();
-        let (allocated, ended) = match self.record.map(|record| (record.stack, record.fate)) {
-            Some((stack, Fate::Held(at) | Fate::Freed(at) | Fate::FreedInRoot(at))) => (stack, ("freed", at)),
-            Some((stack, Fate::Released(at))) => (stack, ("released", at)),
-            other => (other.map_or(StackId::NONE, |(stack, _)| stack), ("released", self.released)),
+        let allocated = self.record.map_or(StackId::NONE, |record| record.stack);
+        let ended = match self.record {
+            Some(record) if record.fate() == Fate::Released => ("released", record.ended_at()),
+            Some(record) => ("freed", record.ended_at()),
+            None => ("released", self.released),
         };
         let is_culprit = !matches!(self.kind, Kind::Overflow(_) | Kind::WriteAfterFree(_));
         let here = (if is_culprit { "this happened" } else { "found" }, stack::capture());
@@ -128,7 +129,7 @@ impl Fault {
 /// The record of a block that started at `address`, and has ended.
 fn former_record(address: Addr) -> Option<Record> {
     let part = table::lock(address);
-    part.find(address).map(|entry| entry.record.get()).filter(|record| record.fate != Fate::Vacant)
+    part.find(address).map(|entry| entry.record.get()).filter(|record| record.fate() != Fate::Vacant)
 }
 
 struct Headline<'a>(&'a Fault, Call);
@@ -150,7 +151,7 @@ impl fmt::Display for Headline<'_> {
             Kind::WriteAfterFree(offset) => write!(f, "write after free, at offset {offset} of"),
             Kind::UseAfterRelease => write!(f, "use after release of"),
         }?;
-        match record.map(|record| (record.serial(), record.layout())) {
+        match record.map(|record| (record.serial, record.layout())) {
             Some((serial, layout)) => write!(f, " block #{serial} (size {}, align {})", layout.size(), layout.align()),
             None => write!(f, " the memory"),
         }?;

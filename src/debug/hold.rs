@@ -1,4 +1,6 @@
 //! Holding freed blocks back, poisoned, so that a write after a free is seen.
+//!
+//! Most go to a [`lane`], and the rest to the queues here.
 
 use core::cell::Cell;
 use core::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
@@ -6,9 +8,8 @@ use core::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
 use super::buffer::Ring;
 use super::fault::{Fault, Kind};
 use super::record::{self, Fate, Record};
-use super::{store, table};
-use crate::class::{Route, SMALL_MAX};
-use crate::os;
+use super::{lane, store, table};
+use crate::class::SMALL_MAX;
 use crate::raw::Addr;
 use crate::sync::{Guard, Lock, local};
 
@@ -16,14 +17,15 @@ use crate::sync::{Guard, Lock, local};
 const SMALL_QUEUES: usize = 16;
 const MOST_BLOCKS: usize = 1024;
 const MOST_SMALL_BYTES: usize = 256 << 10;
-const MOST_LARGE_BYTES: usize = 32 << 20;
+const MOST_LARGE_BYTES: usize = 4 << 20;
+/// A block up to this size is held back even if it must have its queue to itself.
+const MOST_ALONE: usize = 32 << 20;
 
 /// A freed block, with its record as it was then.
 #[derive(Clone, Copy)]
 pub(super) struct Held {
     pub block: Addr,
     pub record: Record,
-    pub route: Route,
 }
 
 pub(super) struct Queue {
@@ -45,10 +47,9 @@ local! {
 
 impl Held {
     /// The queue that it goes to from this thread, and the bytes which that may hold.
-    #[inline(always)]
     fn queue(&self) -> (usize, usize) {
         static NEXT: AtomicUsize = AtomicUsize::new(0);
-        if self.route.size() > SMALL_MAX {
+        if self.record.route().size() > SMALL_MAX {
             return (SMALL_QUEUES, MOST_LARGE_BYTES);
         }
         let own = OWN_QUEUE.get().unwrap_or_else(|| {
@@ -59,27 +60,22 @@ impl Held {
         (own % SMALL_QUEUES, MOST_SMALL_BYTES)
     }
 
-    #[inline(always)]
     fn is_in_root(&self) -> bool {
-        matches!(self.record.fate, Fate::FreedInRoot(_))
+        self.record.fate() == Fate::FreedInRoot
     }
 
     /// False once a release has taken the block. The caller has its queue locked, which keeps
     /// releases away. With `end`, the table learns that the block is no longer held.
-    #[inline(always)]
     fn is_there(&self, end: bool) -> bool {
         self.is_in_root() || self.is_in_table(end)
     }
 
     fn is_in_table(&self, end: bool) -> bool {
         let mut part = table::lock(self.block);
-        let entry = part.find(self.block).filter(|entry| entry.record.get().serial() == self.record.serial());
-        let Some((entry, Fate::Held(freed))) = entry.map(|entry| (entry, entry.record.get().fate)) else {
-            return false;
-        };
+        let entry = part.find(self.block).filter(|entry| entry.record.get().serial == self.record.serial);
+        let Some(entry) = entry.filter(|entry| entry.record.get().fate() == Fate::Held) else { return false };
         if end {
-            part.set_fate(entry, Fate::Freed(freed));
-            part.tidy();
+            part.set(entry, self.record.ended(Fate::Freed, self.record.ended_at()));
         }
         true
     }
@@ -102,18 +98,14 @@ impl Held {
 
 impl Queue {
     /// Gives the oldest block back. False if there is none.
-    #[inline(always)]
     fn pass_oldest(&mut self) -> Result<bool, Fault> {
         let Some(held) = self.blocks.pop() else { return Ok(false) };
-        self.bytes -= held.route.size();
-        if let Some(soon) = self.blocks.get(4) {
-            os::prefetch_for_write(soon.block);
-        }
+        self.bytes -= held.record.route().size();
         if held.is_there(true) {
             // SAFETY: the block was poisoned when it came, and only this queue has it.
             unsafe {
                 held.check()?;
-                store::give(held.block, held.route, held.is_in_root());
+                store::give(held.block, held.record.route(), held.is_in_root());
             }
         }
         Ok(true)
@@ -121,14 +113,14 @@ impl Queue {
 
     /// # Safety
     /// As for [`hold`].
-    #[inline(always)]
     unsafe fn add(&mut self, held: Held, most_bytes: usize) -> Result<(), Fault> {
-        if let Some(room) = most_bytes.checked_sub(held.route.size()) {
-            while self.blocks.is_full() || self.bytes > room {
+        let len = held.record.route().size();
+        if len <= MOST_ALONE {
+            while self.blocks.is_full() || self.bytes > most_bytes.saturating_sub(len) {
                 self.pass_oldest()?;
             }
             if self.blocks.push(held).is_ok() {
-                self.bytes += held.route.size();
+                self.bytes += len;
                 // SAFETY: the caller's promise.
                 unsafe { record::poison(held.block, held.record.size) };
                 return Ok(());
@@ -138,10 +130,6 @@ impl Queue {
         unsafe { pass_at_once(held) };
         Ok(())
     }
-
-    fn present(&self) -> impl Iterator<Item = &Held> {
-        self.blocks.iter().filter(|held| held.is_there(false))
-    }
 }
 
 /// # Safety
@@ -150,7 +138,7 @@ impl Queue {
 unsafe fn pass_at_once(held: Held) {
     if held.is_there(true) {
         // SAFETY: the caller's promise.
-        unsafe { store::give(held.block, held.route, held.is_in_root()) };
+        unsafe { store::give(held.block, held.record.route(), held.is_in_root()) };
     }
 }
 
@@ -158,7 +146,6 @@ unsafe fn pass_at_once(held: Held) {
 ///
 /// # Safety
 /// The caller has just changed the block's fate from live to that in its record.
-#[inline(always)]
 pub(super) unsafe fn hold(held: Held) -> Result<(), Fault> {
     let (queue, most_bytes) = held.queue();
     // SAFETY: the caller's promise.
@@ -174,7 +161,7 @@ pub(super) fn empty() -> Result<(), Fault> {
     for mut queue in queues() {
         while queue.pass_oldest()? {}
     }
-    Ok(())
+    lane::empty()
 }
 
 /// For a process that is about to abort.
@@ -182,18 +169,21 @@ pub(super) fn stop_checking() {
     CHECKING.store(false, Relaxed);
 }
 
+/// The first answer that `f` gives for a block, which stays held back meanwhile.
+fn find_map<R>(mut f: impl FnMut(&Held) -> Option<R>) -> Option<R> {
+    let queued = queues().find_map(|queue| queue.blocks.iter().filter(|held| held.is_there(false)).find_map(&mut f));
+    queued.or_else(|| lane::find_map(f))
+}
+
 pub(super) fn check() -> Result<(), Fault> {
-    // SAFETY: the blocks are poisoned, and stay in their queue while it is locked.
-    queues().try_for_each(|queue| queue.present().try_for_each(|held| unsafe { held.check() }))
+    // SAFETY: the block is poisoned, and is still held back.
+    find_map(|held| unsafe { held.check() }.err()).map_or(Ok(()), Err)
 }
 
 /// The fault of freeing `block` again, if it is held back.
 pub(super) fn double_free(block: Addr) -> Option<Fault> {
-    queues().find_map(|queue| {
-        let held = queue.blocks.iter().find(|held| held.block == block && held.is_there(false))?;
-        // SAFETY: the block stays in its queue while that is locked.
-        Some(unsafe { Fault::in_block(Kind::DoubleFree, block, held.record) })
-    })
+    // SAFETY: the block is still held back.
+    find_map(|held| (held.block == block).then(|| unsafe { Fault::in_block(Kind::DoubleFree, block, held.record) }))
 }
 
 /// Every queue, locked. No block is given back while this exists, but through it.

@@ -37,7 +37,7 @@ impl Leaf {
     pub fn build(old: Option<Ptr<Leaf>>, block: Addr, len: usize, dense: bool) -> Option<Ptr<Leaf>> {
         let stride = len.min(old.map_or(UNIT, |old| old.stride.into()));
         let kept =
-            || old.iter().flat_map(|old| old.slots()).map(Cell::get).filter(|record| record.fate != Fate::Vacant);
+            || old.iter().flat_map(|old| old.slots()).map(Cell::get).filter(|record| record.fate() != Fate::Vacant);
         let last = kept().map(|record| usize::from(record.offset)).fold(block.get() % UNIT, usize::max);
         let len = UNIT.div_ceil(stride).min(if dense { usize::MAX } else { 2 * (last / stride) + 3 });
         let memory = meta::alloc(thread::with(|thread| thread.shard()), layout(len))?;
@@ -55,7 +55,7 @@ impl Leaf {
             Ptr::write(memory, header)
         };
         for record in kept() {
-            let slot = leaf.slot(record.offset.into()).filter(|slot| !slot.get().fate.is_binding());
+            let slot = leaf.slot(record.offset.into()).filter(|slot| !slot.get().fate().is_binding());
             slot.inspect(|slot| slot.set(record));
         }
         Some(leaf)
@@ -93,7 +93,7 @@ impl Leaf {
 
     /// The blocks whose records must be kept, by rising address.
     pub fn blocks(&self) -> impl Iterator<Item = (Addr, Record)> {
-        let binding = self.slots().iter().map(Cell::get).filter(|record| record.fate.is_binding());
+        let binding = self.slots().iter().map(Cell::get).filter(|record| record.fate().is_binding());
         binding.take(self.binding.get().into()).map(|record| (self.unit + record.offset.into(), record))
     }
 }

@@ -60,7 +60,7 @@ impl Tally {
     }
 
     pub fn add(&mut self, arena: Ptr<Node>, record: Record) {
-        let sum = Sum { blocks: 1, bytes: record.size, first: record.serial() };
+        let sum = Sum { blocks: 1, bytes: record.size, first: record.serial };
         match self.groups.last_mut() {
             Some(last) if (last.stack, last.arena) == (record.stack, arena) => last.sum = last.sum.plus(sum),
             _ => self.groups.push(Group { stack: record.stack, arena, sum }),
@@ -143,6 +143,7 @@ impl Leaks {
             *sum = groups.iter().map(|group| group.sum).fold(*sum, Sum::plus);
             arenas.extend(groups.iter().map(|group| group.arena.as_str()));
         }
+        symboliser.into_iter().for_each(Symboliser::finish);
         let mut sites = Vec::from_iter(sites);
         sites.sort_by_key(|(_, (sum, _))| (Reverse(sum.bytes), sum.first));
         sites

@@ -107,6 +107,8 @@ struct Block {
 struct Scan {
     /// Every live block, by address.
     blocks: Scratch<Block>,
+    lowest: usize,
+    highest: usize,
     /// The indices of those that are reached, and not yet read.
     pending: Scratch<usize>,
     /// The readable mappings, by address.
@@ -128,7 +130,17 @@ impl Scan {
                 blocks.push(Block { start, end: start + slot.get().size, record, is_reached: false });
             }
         }
-        Scan { blocks, pending: Scratch::new(), mappings: Scratch::new(), memory: Memory::open(), suspects }
+        let (lowest, highest) =
+            (blocks.first().map_or(0, |block| block.start), blocks.last().map_or(0, |block| block.end));
+        Scan {
+            blocks,
+            lowest,
+            highest,
+            pending: Scratch::new(),
+            mappings: Scratch::new(),
+            memory: Memory::open(),
+            suspects,
+        }
     }
 
     /// Starts afresh, from everything but the other threads.
@@ -136,7 +148,7 @@ impl Scan {
         self.mappings.truncate(0);
         inspect::each_readable_mapping(|range| self.mappings.push((range.start, range.end)));
         for (index, block) in self.blocks.iter_mut().enumerate() {
-            block.is_reached = self.suspects.is_root(block.record.get().serial());
+            block.is_reached = self.suspects.is_root(block.record.get().serial);
             if block.is_reached {
                 self.pending.push(index);
             }
@@ -196,19 +208,24 @@ impl Scan {
             }
             let mut rest = start.max(range.start).next_multiple_of(WORD)..end.min(range.end) / WORD * WORD;
             while let Some(used) = self.memory.next_used(&mut rest) {
-                // SAFETY: the words are readable. Any value will do, so it does not matter if one is
-                // uninitialised or is being written.
-                used.step_by(WORD).for_each(|at| self.reach(unsafe { inspect::peek(at) }));
+                // A plain loop with the first test in it, since this often runs unoptimised.
+                let mut at = used.start;
+                while at < used.end {
+                    // SAFETY: the word is readable. Any value will do, so it does not matter if it is
+                    // uninitialised or is being written.
+                    let word = unsafe { inspect::peek(at) };
+                    if self.lowest <= word && word <= self.highest {
+                        self.reach(word);
+                    }
+                    at += WORD;
+                }
             }
         }
     }
 
     #[inline]
     fn reach(&mut self, word: usize) {
-        if self.blocks.first().is_none_or(|first| word < first.start) {
-            return;
-        }
-        let index = self.blocks.partition_point(|block| block.start <= word) - 1;
+        let Some(index) = self.blocks.partition_point(|block| block.start <= word).checked_sub(1) else { return };
         let block = &mut self.blocks[index];
         if word <= block.end && !block.is_reached {
             block.is_reached = true;

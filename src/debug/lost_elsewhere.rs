@@ -8,7 +8,7 @@ use crate::tree::{Node, Tree};
 pub(super) fn find(suspects: Suspects, _boundaries: &[usize]) -> (Leaks, Option<Doubt>) {
     let (tree, mut tally) = (Tree::lock(), Tally::new());
     store::each_live(&tree, Node::root(), |arena, record| {
-        if suspects.includes(arena) && !suspects.is_root(record.serial()) {
+        if suspects.includes(arena) && !suspects.is_root(record.serial) {
             tally.add(arena, record);
         }
     });

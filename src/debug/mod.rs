@@ -6,12 +6,15 @@
 
 #![allow(clippy::result_large_err, reason = "faults are found under locks, where nothing can be boxed")]
 
-// Locks are taken in this order: tree, queues, seals, parts of the table, shards, pages.
+// Locks are taken in this order: tree, queues, lanes, seals, parts of the table, shards, pages.
 mod buffer;
 mod calls;
+mod claim;
 mod exit;
 mod fault;
+mod fresh;
 mod hold;
+mod lane;
 mod leaf;
 mod leaks;
 #[cfg_attr(not(target_os = "linux"), path = "lost_elsewhere.rs")]
@@ -78,7 +81,7 @@ pub fn set_stacks(on: bool) {
 
 #[inline(always)]
 fn here() -> StackId {
-    if stacks() { stack::capture() } else { StackId::NONE }
+    if stacks() && !trace::is_quiet() { stack::capture() } else { StackId::NONE }
 }
 
 /// Frees what is held back, sealed or cached. The caller holds no lock.
@@ -107,11 +110,11 @@ pub(crate) fn verify() -> Checked {
 /// Every lock of this module, for `fork`.
 #[cfg(unix)]
 pub(crate) struct Locked {
-    _locks: (hold::AllQueues, crate::sync::Guard<'static, seal::Seals>, table::Whole),
+    _locks: (hold::AllQueues, lane::AllLanes, crate::sync::Guard<'static, seal::Seals>, table::Whole),
 }
 
 /// The caller holds the tree lock, and no shard's.
 #[cfg(unix)]
 pub(crate) fn lock() -> Locked {
-    Locked { _locks: (hold::AllQueues::lock(), seal::lock(), table::Whole::lock()) }
+    Locked { _locks: (hold::AllQueues::lock(), lane::lock(), seal::lock(), table::Whole::lock()) }
 }

@@ -22,44 +22,63 @@ pub(super) fn padded(layout: Layout) -> Option<Layout> {
     Layout::from_size_align(size, layout.align()).ok()
 }
 
-/// The address of a block's proxy. It has no alignment, which keeps a record to 32 bytes.
+/// The route of the padded block. One that is too large to exist gets a route that no other has.
+#[inline(always)]
+pub(super) fn route(layout: Layout) -> Route {
+    padded(layout).map_or(Route::Huge(usize::MAX), Route::of)
+}
+
+/// The offset of the last byte of a padded block, if that is not large.
+#[inline(always)]
+pub(super) fn last_padded(layout: Layout) -> usize {
+    (layout.size() + GUARD.len() - 1) | (layout.align() - 1)
+}
+
+/// The address of the block that counts in place of a padded one.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) struct Proxy([u8; size_of::<usize>()]);
+pub(super) struct Proxy(Addr);
 
 impl Proxy {
     #[inline(always)]
     pub fn of(pointer: *mut u8) -> Option<Proxy> {
-        (!pointer.is_null()).then(|| Proxy(Addr::of(pointer).get().to_ne_bytes()))
+        (!pointer.is_null()).then(|| Proxy(Addr::of(pointer)))
     }
 
     #[inline(always)]
     pub fn ptr(self) -> *mut u8 {
-        Addr::new(usize::from_ne_bytes(self.0)).ptr()
+        self.0.ptr()
     }
 }
 
-/// Where a block is in its life. The stacks are those of the call that ended it.
+/// Where a block is in its life.
 ///
 /// The last three only serve messages, and last until the address is used again.
 #[derive(Clone, Copy, PartialEq, Eq)]
 #[repr(u8)]
 pub(super) enum Fate {
     Vacant = 0,
-    Live(Proxy),
+    Live,
     /// Held back, in an arena that may yet be released.
-    Held(StackId),
+    Held,
     /// It may still be held back, since the root is never released.
-    FreedInRoot(StackId),
-    Freed(StackId),
-    Released(StackId),
+    FreedInRoot,
+    Freed,
+    Released,
 }
 
 impl Fate {
     /// Whether the record must be kept.
     #[inline(always)]
     pub fn is_binding(self) -> bool {
-        matches!(self, Fate::Live(_) | Fate::Held(_))
+        matches!(self, Fate::Live | Fate::Held)
     }
+}
+
+/// The proxy while the block is live, and then the stack of the call that ended it.
+#[derive(Clone, Copy)]
+union Sequel {
+    proxy: Proxy,
+    ended: StackId,
 }
 
 /// All zeroes are a vacant record. The block's span tells its arena.
@@ -67,13 +86,13 @@ impl Fate {
 pub(super) struct Record {
     /// As requested.
     pub size: usize,
-    pub fate: Fate,
+    pub serial: u64,
+    sequel: Sequel,
     pub stack: StackId,
-    serial_low: u32,
     /// Of the block in its unit.
     pub offset: u16,
     align_log: u8,
-    serial_high: u8,
+    fate: Fate,
 }
 
 const _: () = assert!(size_of::<Record>() <= 32);
@@ -81,25 +100,36 @@ const _: () = assert!(size_of::<Record>() <= 32);
 impl Record {
     #[inline(always)]
     pub fn live(block: Addr, layout: Layout, proxy: Proxy, stack: StackId, serial: u64) -> Record {
-        Record {
-            size: layout.size(),
-            fate: Fate::Live(proxy),
-            stack,
-            serial_low: serial as u32,
-            offset: (block.get() % UNIT) as u16,
-            align_log: layout.align().trailing_zeros() as u8,
-            serial_high: (serial >> 32) as u8,
-        }
+        let (offset, align_log) = ((block.get() % UNIT) as u16, layout.align().trailing_zeros() as u8);
+        Record { size: layout.size(), serial, sequel: Sequel { proxy }, stack, offset, align_log, fate: Fate::Live }
+    }
+
+    /// This record after a call at `stack` has given the block another fate than to be live.
+    #[inline(always)]
+    pub fn ended(self, fate: Fate, stack: StackId) -> Record {
+        assert!(fate != Fate::Live);
+        Record { sequel: Sequel { ended: stack }, fate, ..self }
     }
 
     #[inline(always)]
-    pub fn serial(&self) -> u64 {
-        u64::from(self.serial_high) << 32 | u64::from(self.serial_low)
+    pub fn fate(&self) -> Fate {
+        self.fate
     }
 
     #[inline(always)]
     pub fn is_live(&self) -> bool {
-        matches!(self.fate, Fate::Live(_))
+        self.fate == Fate::Live
+    }
+
+    #[inline(always)]
+    pub fn proxy(&self) -> Option<Proxy> {
+        // SAFETY: only `live` makes a live record.
+        self.is_live().then(|| unsafe { self.sequel.proxy })
+    }
+
+    pub fn ended_at(&self) -> StackId {
+        // SAFETY: any other record comes from `ended`, or is all zeroes.
+        if self.is_live() { StackId::NONE } else { unsafe { self.sequel.ended } }
     }
 
     #[inline(always)]
@@ -108,10 +138,9 @@ impl Record {
         unsafe { Layout::from_size_align_unchecked(self.size, 1 << self.align_log) }
     }
 
-    /// The route of the padded block.
     #[inline(always)]
     pub fn route(&self) -> Route {
-        Route::of(padded(self.layout()).unwrap_or(self.layout()))
+        route(self.layout())
     }
 }
 
@@ -127,8 +156,8 @@ pub(super) unsafe fn write_guard(block: Addr, size: usize) {
 #[inline(always)]
 pub(super) unsafe fn broken_guard(block: Addr, size: usize) -> Option<usize> {
     // SAFETY: the caller's promise.
-    let found = unsafe { (block + size).ptr::<[u8; GUARD.len()]>().read() };
-    if found == GUARD { None } else { found.iter().position(|&byte| byte != GUARD[0]).map(|at| size + at) }
+    let changed = u128::from_le(unsafe { (block + size).ptr::<u128>().read_unaligned() }) ^ u128::from_le_bytes(GUARD);
+    (changed != 0).then(|| size + changed.trailing_zeros() as usize / 8)
 }
 
 /// Blocks up to this size are poisoned by a few stores, which run on into the guard.

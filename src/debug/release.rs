@@ -99,11 +99,9 @@ impl Release<'_> {
                     }
                     check(node, block, record);
                     (bytes, blocks) = (bytes + record.route().size(), blocks + 1);
-                    Some(if let Fate::Held(freed) = record.fate {
-                        Fate::Freed(freed)
-                    } else {
-                        Fate::Released(self.stack)
-                    })
+                    let (fate, stack) =
+                        if record.is_live() { (Fate::Released, self.stack) } else { (Fate::Freed, record.ended_at()) };
+                    Some(record.ended(fate, stack))
                 });
             }
         }
@@ -111,37 +109,41 @@ impl Release<'_> {
     }
 
     /// For a block in a lent slab.
-    fn end_if_own(&mut self, node: Ptr<Node>, block: Addr, mut record: Record) -> Option<Fate> {
+    fn end_if_own(&mut self, node: Ptr<Node>, block: Addr, record: Record) -> Option<Record> {
         let route = record.route();
         // SAFETY: the block is live, and its record is locked.
         if !record.is_live() || unsafe { store::owner(self.tree, block, route, node) } != node {
             return None;
         }
         check(node, block, record);
-        record.fate = Fate::Held(self.stack);
-        self.lent.push(Held { block, record, route });
-        Some(record.fate)
+        let record = record.ended(Fate::Held, self.stack);
+        self.lent.push(Held { block, record });
+        Some(record)
     }
 }
 
-/// Gives each live or held block that starts in `unit` the fate that `decide` chooses, if any.
-fn end_blocks(unit: Addr, mut decide: impl FnMut(Addr, Record) -> Option<Fate>) {
+/// Gives each live or held block that starts in `unit` the record that `decide` chooses, if any.
+fn end_blocks(unit: Addr, mut decide: impl FnMut(Addr, Record) -> Option<Record>) {
     let mut part = table::lock(unit);
-    let Some(leaf) = part.leaf(unit) else { return };
-    for (block, record) in leaf.blocks() {
-        if let Some((fate, entry)) = decide(block, record).zip(part.find(block)) {
-            part.set_fate(entry, fate);
+    // The leaf may be freed as its last block ends, so it is not borrowed across that.
+    let mut index = 0;
+    while let Some(record) = part.leaf(unit).and_then(|leaf| leaf.slots().get(index).map(Cell::get)) {
+        let block = unit + record.offset.into();
+        if record.fate().is_binding()
+            && let Some((ended, entry)) = decide(block, record).zip(part.find(block))
+        {
+            part.set(entry, ended);
         }
+        index += 1;
     }
-    part.tidy();
 }
 
 /// The last look at the guard of a live block, or at the poison of a held one.
 fn check(node: Ptr<Node>, block: Addr, record: Record) {
     // SAFETY: the block's span has not been sealed yet.
     let kind = unsafe {
-        match record.fate {
-            Fate::Live(_) => record::broken_guard(block, record.size).map(Kind::Overflow),
+        match record.fate() {
+            Fate::Live => record::broken_guard(block, record.size).map(Kind::Overflow),
             _ => record::broken_poison(block, record.size).map(Kind::WriteAfterFree),
         }
     };

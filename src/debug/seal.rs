@@ -179,8 +179,8 @@ fn with_block(fault: Fault, run_start: Addr) -> Fault {
         let records = leaf.slots().iter().map(|slot| (unit + slot.get().offset.into(), slot.get()));
         let around = records.filter(|(block, record)| fault.address - *block < record.size);
         around
-            .filter(|(_, record)| record.fate == Fate::Released(fault.released))
-            .max_by_key(|(_, record)| record.serial())
+            .filter(|(_, record)| record.fate() == Fate::Released && record.ended_at() == fault.released)
+            .max_by_key(|(_, record)| record.serial)
     });
     found.map_or(fault, |(address, record)| Fault { address, record: Some(record), ..fault })
 }

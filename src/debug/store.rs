@@ -6,9 +6,9 @@ use core::ops::Range;
 
 use super::buffer::Scratch;
 use super::record::Record;
-use super::table;
+use super::{lane, table};
 use crate::cache::Cache;
-use crate::class::Route;
+use crate::class::{Class, Route};
 use crate::global::Source;
 use crate::heap::{self, AllShards, Fill, Limits};
 use crate::page::{Segment, Span, UNIT};
@@ -39,8 +39,9 @@ fn open_cache() -> Option<Ptr<Cache>> {
     CACHE.get()
 }
 
-/// Gives up the cache of a thread that is exiting.
+/// Gives up the lane and the cache of a thread that is exiting.
 pub(crate) fn finish_thread() {
+    lane::finish_thread();
     EXITED.set(true);
     if let Some(cache) = CACHE.take() {
         // SAFETY: nothing of this thread leads to the cache any more.
@@ -49,7 +50,6 @@ pub(crate) fn finish_thread() {
 }
 
 /// Takes a block of a padded layout for `node`, which is alive.
-#[inline(always)]
 pub(super) fn take(node: Ptr<Node>, padded: Layout, fill: Fill) -> Option<Addr> {
     let cache = if node.is_root() { root_cache() } else { None };
     Source { account: node.twin(), cache }.take(padded, fill, Limits::Waived).ok()
@@ -57,7 +57,6 @@ pub(super) fn take(node: Ptr<Node>, padded: Layout, fill: Fill) -> Option<Addr> 
 
 /// # Safety
 /// `block` came from [`take`] by `route`, and is not used again. If `in_root`, it is the root's.
-#[inline(always)]
 pub(super) unsafe fn give(block: Addr, route: Route, in_root: bool) {
     // SAFETY: the caller's promise.
     unsafe {
@@ -68,6 +67,32 @@ pub(super) unsafe fn give(block: Addr, route: Route, in_root: bool) {
             _ => heap::give_uncached(block, route),
         }
     }
+}
+
+/// A cached block of the root whose last byte is at offset `last`, which is below `TABLED_MAX`.
+#[inline(always)]
+pub(super) fn take_tabled(last: usize) -> Option<Addr> {
+    thread::bin(&*CACHE.get()?, last).pop()
+}
+
+/// # Safety
+/// As for [`give`], for a block of the root whose last byte is at `last`, below `TABLED_MAX`.
+#[inline(always)]
+pub(super) unsafe fn give_tabled(block: Addr, last: usize) {
+    if !CACHE.get().is_some_and(|cache| thread::bin(&cache, last).push(block)) {
+        // SAFETY: the caller's promise.
+        unsafe { give(block, Route::Cached(Class::of(last)), true) };
+    }
+}
+
+/// Whether its tag shows a block that is not huge to be the root's. It may say no wrongly.
+///
+/// # Safety
+/// `block` lies in a segment.
+#[inline(always)]
+pub(super) unsafe fn has_roots_tag(block: Addr) -> bool {
+    // SAFETY: the caller's promise.
+    unsafe { Segment::around(block) }.tag(block) == Node::root().twin().tag()
 }
 
 /// Whether its tag shows a block to be that of `node`. It may say no wrongly.

@@ -6,7 +6,7 @@ use core::cell::Cell;
 use core::iter::successors;
 
 use super::leaf::Leaf;
-use super::record::{Fate, Record};
+use super::record::Record;
 use crate::heap::meta;
 use crate::page::UNIT;
 use crate::raw::{Addr, Ptr};
@@ -16,7 +16,7 @@ use crate::thread;
 const PARTS: usize = 256;
 /// Neighbouring units share a part, since one thread tends to have them all.
 const STRETCH: usize = 64 << 10;
-const FIRST_BUCKETS: usize = 16;
+const FIRST_BUCKETS: usize = 64;
 /// A part keeps this many bytes of leaves that have no blocks, or as many as those that have.
 const IDLE_KEPT: usize = 128 << 10;
 
@@ -79,7 +79,7 @@ impl Whole {
     }
 }
 
-/// A record in the table. It is valid until its part is unlocked, added to or swept.
+/// A record in the table. It is valid until its part is unlocked or changed.
 #[derive(Clone, Copy)]
 pub(super) struct Entry {
     leaf: Ptr<Leaf>,
@@ -95,7 +95,9 @@ impl Part {
 
     #[inline(always)]
     fn bucket(&self, addr: Addr) -> Option<&Bucket> {
-        self.buckets().get(hash(addr.get() / UNIT) as usize & self.bucket_count.wrapping_sub(1))
+        self.buckets().get(
+            (hash(addr.get() / STRETCH) as usize).wrapping_add(addr.get() / UNIT) & self.bucket_count.wrapping_sub(1),
+        )
     }
 
     /// The leaf of the unit that `addr` lies in.
@@ -126,11 +128,18 @@ impl Part {
         Some(Entry { leaf, record: unsafe { Ptr::at(Addr::of(slot)) } })
     }
 
-    /// Adds a live block whose padded length is `len`. `None` if there is no memory.
+    /// Makes sure of a slot for a block whose padded length is `len`. `None` if there is no memory.
+    pub fn reserve(&mut self, block: Addr, len: usize, dense: bool) -> Option<()> {
+        self.leaf(block)
+            .filter(|leaf| leaf.slot_for(block, len).is_some())
+            .or_else(|| self.rebuild(block, len, dense))
+            .map(drop)
+    }
+
+    /// Adds a live block whose padded length is `len`. `None` if a slot must be reserved first.
     #[inline(always)]
-    pub fn insert(&mut self, block: Addr, len: usize, record: Record, dense: bool) -> Option<()> {
-        let leaf = self.leaf(block).filter(|leaf| leaf.slot_for(block, len).is_some());
-        let leaf = leaf.or_else(|| self.rebuild(block, len, dense))?;
+    pub fn insert(&mut self, block: Addr, len: usize, record: Record) -> Option<()> {
+        let leaf = self.leaf(block)?;
         leaf.slot_for(block, len)?.set(record);
         if leaf.binding.replace(leaf.binding.get() + 1) == 0 {
             self.idle_bytes -= leaf.bytes();
@@ -138,19 +147,19 @@ impl Part {
         Some(())
     }
 
-    /// Changes the fate of a live or held block.
+    /// Replaces the record of a live or held block.
     #[inline(always)]
-    pub fn set_fate(&mut self, Entry { leaf, record }: Entry, fate: Fate) {
-        // SAFETY: the lock keeps the record to this thread.
-        unsafe { (*record.as_ptr()).fate = fate };
-        if !fate.is_binding() && leaf.binding.replace(leaf.binding.get() - 1) == 1 {
+    pub fn set(&mut self, Entry { leaf, record: slot }: Entry, record: Record) {
+        slot.set(record);
+        if !record.fate().is_binding() && leaf.binding.replace(leaf.binding.get() - 1) == 1 {
             self.idle_bytes += leaf.bytes();
+            self.tidy();
         }
     }
 
     /// Sweeps, if that would free enough to pay for the time.
     #[inline(always)]
-    pub fn tidy(&mut self) {
+    fn tidy(&mut self) {
         if self.idle_bytes > IDLE_KEPT && self.idle_bytes > self.bytes / 2 {
             self.sweep();
         }
@@ -170,7 +179,7 @@ impl Part {
 
     #[cold]
     fn rebuild(&mut self, block: Addr, len: usize, dense: bool) -> Option<Ptr<Leaf>> {
-        if self.leaves >= self.bucket_count / 2 && self.grow().is_none() && self.bucket_count == 0 {
+        if self.leaves >= self.bucket_count / 4 && self.grow().is_none() && self.bucket_count == 0 {
             return None;
         }
         let old = self.leaf(block);

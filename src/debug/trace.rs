@@ -126,7 +126,7 @@ pub fn set_tracer(tracer: Option<fn(&Event<'_>)>) {
 
 #[inline(always)]
 pub(super) fn is_on() -> bool {
-    !TRACER.load(Ordering::Relaxed).is_null() && !MUTED.get()
+    !TRACER.load(Ordering::Relaxed).is_null() && !is_quiet()
 }
 
 /// The caller holds no lock.
@@ -154,7 +154,12 @@ pub(crate) fn note_switch() {
     }
 }
 
-/// Runs `f` in the root, unseen by the tracer, by limits and by measurements.
+#[inline(always)]
+pub(super) fn is_quiet() -> bool {
+    MUTED.get()
+}
+
+/// Runs `f` in the root, unseen by the tracer, by limits and by measurements. It records no stacks.
 pub(super) fn quietly<R>(f: impl FnOnce() -> R) -> R {
     struct Resume(Option<thread::Reading>);
 

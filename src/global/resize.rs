@@ -30,7 +30,7 @@ pub(super) unsafe fn realloc(block: Addr, old: Layout, new_size: usize) -> *mut 
             if let Some(moved) = to.pop() {
                 // SAFETY: both blocks are live and this long, and the old one is not used again.
                 unsafe {
-                    moved.ptr::<u8>().copy_from_nonoverlapping(block.ptr(), old.size().min(new_size));
+                    copy(block, moved, old.size().min(new_size));
                     if !from.push(block) {
                         slow::free(block, old.into());
                     }
@@ -77,6 +77,18 @@ unsafe fn relocate_with_handle(block: Addr, old: Layout, new: Layout) -> Option<
     attempt(Limits::Enforced).map_or_else(again, Some)
 }
 
+/// With `debug-tracking` these blocks are only proxies, which are best left untouched.
+///
+/// # Safety
+/// The blocks are apart, and both are this long.
+#[inline(always)]
+unsafe fn copy(from: Addr, to: Addr, len: usize) {
+    if !cfg!(feature = "debug-tracking") {
+        // SAFETY: the caller's promise.
+        unsafe { to.ptr::<u8>().copy_from_nonoverlapping(from.ptr(), len) };
+    }
+}
+
 /// The owner of a block, if its tag shows that to be the current arena or the root.
 ///
 /// # Safety
@@ -109,7 +121,7 @@ unsafe fn relocate(block: Addr, old: Layout, new: Layout, owner: Ptr<Node>, limi
             return Ok(resized);
         }
         let moved = Source::of(owner).take(new, Fill::Anything, limits)?;
-        moved.ptr::<u8>().copy_from_nonoverlapping(block.ptr(), old.size().min(new.size()));
+        copy(block, moved, old.size().min(new.size()));
         slow::free_anywhere(block, old);
         Ok(moved)
     }

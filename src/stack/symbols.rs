@@ -77,7 +77,6 @@ impl Symboliser {
     }
 
     /// Also frees the parsed debug information, which would otherwise count to the root for good.
-    #[cfg_attr(not(feature = "profiling"), allow(dead_code))]
     pub fn finish(self) {
         with_cache(backtrace::clear_symbol_cache);
     }

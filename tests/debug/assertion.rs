@@ -73,6 +73,7 @@ mod reachable {
         }
 
         isolated(|| {
+            grove_alloc::debug::set_stacks(false);
             std::panic::set_hook(Box::new(|_| {}));
             let count = || (0..5).filter(|_| complaint(cycle).contains("leaked 32 B in 1 block")).count();
             let counts = thread::scope(|scope| [(); 4].map(|()| scope.spawn(count)).map(|thread| thread.join().ok()));

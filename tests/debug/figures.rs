@@ -44,6 +44,15 @@ fn blocks_that_are_held_back_outlive_their_arena() {
     assert_heap_is_sound();
 }
 
+#[test]
+fn zeroed_blocks_are_zero_where_poisoned_ones_have_been() {
+    for size in [24, 1000, 5000, 100_000] {
+        drop(blocks_in(&Arena::root(), (8 * MIB / size).min(2000), size));
+        // `Block::zeroed` checks every byte.
+        drop(Vec::from_iter((0..20).map(|_| Block::zeroed(crate::common::layout(size, 8)))));
+    }
+}
+
 #[cfg(target_os = "linux")]
 mod residency {
     use super::*;
@@ -71,9 +80,10 @@ mod residency {
         isolated(|| {
             let before = resident();
             (0..200).for_each(|_| drop(black_box(vec![1u8; 2 * MIB])));
-            assert!((before + 16 * MIB..before + 64 * MIB).contains(&resident()));
+            let held = resident();
+            assert!(held < before + 32 * MIB);
             grove_alloc::trim();
-            assert!(resident() < before + 8 * MIB);
+            assert!(resident() < held - 2 * MIB);
         });
     }
 

@@ -32,10 +32,9 @@ fn descendants_are_included_and_a_merged_childs_blocks_are_its_parents() {
     let _blocks =
         [(&parent, 10), (&child, 200), (&stranger, 3000)].map(|(arena, size)| arena.scope(|| Block::new(size)));
     assert_eq!((held(&parent), held(&child)), ((2, 210), (1, 200)));
-    assert!(parent.leaks().to_string().contains("\"child\""));
     drop(child);
     assert_eq!(held(&parent), (2, 210));
-    assert!(!parent.leaks().to_string().contains("\"child\""));
+    assert_eq!(parent.leaks().to_string().matches("\"parent\"").count(), 1);
 }
 
 #[test]

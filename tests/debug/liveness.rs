@@ -14,7 +14,7 @@ fn list_and_release() {
     let arena = Arena::new("busy");
     arena.scope(|| (1..20).for_each(|n| drop(black_box("x".repeat(n * 50)))));
     arena.scope(|| leak(100));
-    assert!(arena.leaks().to_string().contains("100 B"));
+    assert_eq!(arena.leaks().bytes(), 100);
     // SAFETY: its block has been forgotten.
     unsafe { arena.release() }.unwrap();
 }
@@ -23,6 +23,11 @@ fn list_and_release() {
 fn panics_backtraces_captured_output_and_reports_go_on_side_by_side() {
     thread::scope(|scope| {
         scope.spawn(|| (0..20).for_each(|_| list_and_release()));
+        scope.spawn(|| {
+            let arena = Arena::new("printed");
+            let _block = arena.scope(|| black_box(Box::new(0u8)));
+            println!("{}", arena.leaks());
+        });
         scope.spawn(|| (0..20).for_each(|n| assert!(panic::catch_unwind(|| panic!("expected {n}")).is_err())));
         (0..3).for_each(|_| println!("{}", Backtrace::force_capture()));
     });
@@ -46,7 +51,6 @@ fn a_child_that_is_forked_among_busy_threads_can_use_every_check() {
     }
 
     isolated(|| {
-        list_and_release();
         let done = AtomicBool::new(false);
         let work = || {
             while !done.load(Relaxed) {
