@@ -144,16 +144,19 @@ fn verify_reports(size: usize, misuse: fn(&Arena, Block)) {
 }
 
 #[test]
+#[cfg_attr(feature = "debug-tracking", ignore = "the second free aborts at once")]
 fn verify_reports_a_block_that_sits_twice_in_a_cache() {
     verify_reports(64, |arena, block| arena.scope(|| free_twice(block)));
 }
 
 #[test]
+#[cfg_attr(feature = "debug-tracking", ignore = "the second free aborts at once")]
 fn verify_reports_a_span_that_sits_twice_in_a_cache() {
     verify_reports(40 * KIB, |arena, block| arena.scope(|| free_twice(block)));
 }
 
 #[test]
+#[cfg_attr(feature = "debug-tracking", ignore = "the second free aborts at once")]
 fn verify_reports_a_block_that_is_both_cached_and_free_in_its_slab() {
     verify_reports(64, |arena, block| {
         let raw = block.into_raw();

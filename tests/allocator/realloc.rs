@@ -5,6 +5,7 @@ use grove_alloc::Arena;
 use crate::common::{Block, KIB, MIB, SIZE_OF_EACH_KIND, SPAN_MAX, assert_heap_is_sound, isolated, live, total};
 
 #[test]
+#[cfg_attr(feature = "debug-tracking", ignore = "guard bytes change where blocks lie")]
 fn a_block_stays_where_it_is_within_its_rounded_size() {
     for size in SIZE_OF_EACH_KIND {
         let mut block = Block::new(size - 3);
@@ -30,6 +31,7 @@ fn contents_and_figures_follow_a_block_between_any_two_kinds() {
 }
 
 #[test]
+#[cfg_attr(feature = "debug-tracking", ignore = "guard bytes change where blocks lie")]
 fn a_span_shrinks_in_place_and_grows_back_into_the_room_that_it_left() {
     isolated(|| {
         let mut block = Block::new(2 * MIB);
@@ -43,6 +45,7 @@ fn a_span_shrinks_in_place_and_grows_back_into_the_room_that_it_left() {
 }
 
 #[test]
+#[cfg_attr(feature = "debug-tracking", ignore = "guard bytes change where blocks lie")]
 fn a_span_moves_past_a_live_neighbour_and_grows_over_a_freed_one() {
     isolated(|| {
         const SIZE: usize = 300 * KIB;

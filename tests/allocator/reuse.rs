@@ -64,6 +64,7 @@ fn free_batches_of_threads_that(linger: fn(&AtomicBool)) {
 }
 
 #[test]
+#[cfg_attr(feature = "debug-tracking", ignore = "proxies and records lie among the blocks")]
 fn memory_is_reused_while_the_thread_that_allocated_it_is_busy() {
     free_batches_of_threads_that(|done| {
         while !done.load(Relaxed) {
@@ -74,6 +75,7 @@ fn memory_is_reused_while_the_thread_that_allocated_it_is_busy() {
 }
 
 #[test]
+#[cfg_attr(feature = "debug-tracking", ignore = "proxies and records lie among the blocks")]
 fn memory_is_reused_while_the_thread_that_allocated_it_is_asleep() {
     free_batches_of_threads_that(|done| {
         while !done.load(Relaxed) {
@@ -83,6 +85,7 @@ fn memory_is_reused_while_the_thread_that_allocated_it_is_asleep() {
 }
 
 #[test]
+#[cfg_attr(feature = "debug-tracking", ignore = "proxies and records lie among the blocks")]
 fn memory_is_reused_after_the_thread_that_allocated_it_has_gone() {
     isolated(|| {
         let mut footprint = Footprint::new();
@@ -94,6 +97,7 @@ fn memory_is_reused_after_the_thread_that_allocated_it_has_gone() {
 }
 
 #[test]
+#[cfg_attr(feature = "debug-tracking", ignore = "proxies and records lie among the blocks")]
 fn memory_freed_in_one_arena_is_reused_by_others_while_it_lives() {
     isolated(|| {
         let (mut footprint, arenas) = (Footprint::new(), SIZES.map(|_| Arena::new("turn")));
@@ -107,6 +111,7 @@ fn memory_freed_in_one_arena_is_reused_by_others_while_it_lives() {
 }
 
 #[test]
+#[cfg_attr(feature = "debug-tracking", ignore = "proxies and records lie among the blocks")]
 fn gaps_in_the_slabs_of_one_thread_are_filled_by_another() {
     isolated(|| {
         const SIZE: usize = 512;

@@ -28,6 +28,7 @@ fn fill(size: usize, allocate: fn(Layout) -> Block) -> Vec<Block> {
 }
 
 #[test]
+#[cfg_attr(feature = "debug-tracking", ignore = "freed addresses are held back")]
 fn a_block_is_zero_where_one_of_its_size_was_freed() {
     isolated(|| {
         for size in SIZE_OF_EACH_KIND {
@@ -40,6 +41,7 @@ fn a_block_is_zero_where_one_of_its_size_was_freed() {
 }
 
 #[test]
+#[cfg_attr(feature = "debug-tracking", ignore = "freed addresses are held back")]
 fn a_block_is_zero_where_a_merged_arena_had_other_sizes() {
     isolated(|| {
         let sizes = [200, 4 * KIB, 9 * KIB, 32 * KIB, 50 * KIB, 600 * KIB];
@@ -69,6 +71,7 @@ fn a_block_is_zero_in_the_gaps_of_a_slab_that_is_partly_fresh() {
 }
 
 #[test]
+#[cfg_attr(feature = "debug-tracking", ignore = "freed addresses are held back")]
 fn a_span_is_zero_over_the_tail_that_another_shed() {
     isolated(|| {
         let mut block = Block::new(2 * MIB);

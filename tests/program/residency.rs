@@ -53,6 +53,7 @@ fn a_zeroed_mapping_is_untouched_even_after_a_used_one_was_freed() {
 }
 
 #[test]
+#[cfg_attr(feature = "debug-tracking", ignore = "a realloc copies, so that the old block can be poisoned")]
 fn a_mapping_grows_and_shrinks_without_being_copied() {
     with_small_pages(|| {
         let mut block = black_box(vec![0u8; 32 * MIB]);

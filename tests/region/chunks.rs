@@ -89,6 +89,7 @@ fn ever_larger_requests_do_not_pile_up_chunks() {
 }
 
 #[test]
+#[cfg_attr(feature = "debug-tracking", ignore = "freed addresses are held back")]
 fn the_chunks_of_a_dropped_region_serve_the_next() {
     isolated(|| {
         let arena = Arena::new("regions");
