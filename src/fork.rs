@@ -85,6 +85,7 @@ extern "C" fn after() {
 
 extern "C" fn in_child() {
     os::note_fork();
+    crate::cache::Claimant::note_fork();
     #[cfg(feature = "debug-tracking")]
     crate::debug::note_fork();
     after();

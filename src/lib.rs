@@ -29,9 +29,9 @@ mod stack;
 mod fork;
 mod oom;
 
-mod global;
 #[cfg(feature = "debug-tracking")]
 pub mod debug;
+mod global;
 #[cfg(feature = "profiling")]
 pub mod profile;
 

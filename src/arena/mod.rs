@@ -139,7 +139,8 @@ impl Arena {
     /// No block of these arenas is read, written, reallocated or freed during or after the call.
     /// That includes blocks which the code inside made without saying so: a lazy static or a
     /// thread-local that it was the first to use, the buffer of `stdout`, a channel's nodes, a
-    /// panic's payload.
+    /// panic's payload. A region, pool, interner or uniquer in one of the arenas is dropped
+    /// beforehand, or forgotten.
     pub unsafe fn release(&self) -> Result<(), ArenaBusy> {
         #[cfg(feature = "debug-tracking")]
         let _releasing = crate::debug::Releasing::begin();

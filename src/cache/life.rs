@@ -29,13 +29,23 @@ impl Spares {
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) struct Claimant(usize);
 
+static FORKS: core::sync::atomic::AtomicU8 = core::sync::atomic::AtomicU8::new(0);
+
 impl Claimant {
     const NOBODY: Claimant = Claimant(0);
     /// The cache is a thread's root cache or an arena's primary one, and is never claimed.
     const RESERVED: Claimant = Claimant(1);
 
+    /// The thread with a record, of at least 256 bytes, at this address.
     pub fn at(thread_local: Addr) -> Claimant {
-        Claimant(thread_local.get())
+        Claimant(thread_local.get() + usize::from(FORKS.load(Ordering::Relaxed)))
+    }
+
+    /// In a forked child a new thread may get the address of one that is gone, whose caches were
+    /// left in the middle of a pop.
+    #[cfg(unix)]
+    pub fn note_fork() {
+        FORKS.fetch_add(1, Ordering::Relaxed);
     }
 }
 

@@ -52,7 +52,7 @@ pub(super) fn alloc_zeroed(layout: Passed) -> *mut u8 {
 fn alloc_in_current(layout: Layout, fill: Fill) -> *mut u8 {
     let taken = Source::current().take(layout, fill, Limits::Enforced);
     let block = taken.map_or_else(|shortfall| alloc_again(layout, fill, shortfall), Some);
-    purge::attend();
+    purge::attend_after_alloc();
     block.inspect(|_| thread::record(Event::Alloc(layout.size()))).map_or(null_mut(), Addr::ptr)
 }
 

@@ -5,7 +5,7 @@
 
 mod schedule;
 
-pub(crate) use schedule::attend;
+pub(crate) use schedule::{attend, attend_after_alloc};
 #[cfg(unix)]
 pub(crate) use schedule::restart_after_fork;
 

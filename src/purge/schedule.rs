@@ -32,6 +32,10 @@ impl Moment {
         self.0.store((now.as_millis() as u32).max(1), Relaxed);
     }
 
+    fn is_set(&self) -> bool {
+        self.0.load(Relaxed) != 0
+    }
+
     fn clear(&self) {
         self.0.store(0, Relaxed);
     }
@@ -58,6 +62,21 @@ pub(crate) fn attend() {
     if backlog::is_due() {
         attend_now();
     }
+    attend_to_demand();
+}
+
+/// Like [`attend`], but it leaves it to a free to start the helper. Symbolisers allocate while they
+/// hold a lock of the loader, and starting a thread takes another, in the opposite order to `dlopen`.
+#[inline]
+pub(crate) fn attend_after_alloc() {
+    if backlog::is_due() && (!settings::helper_thread() || FAILED_START.is_set()) {
+        attend_now();
+    }
+    attend_to_demand();
+}
+
+#[inline]
+fn attend_to_demand() {
     if backlog::take_demand() {
         super::recall_idle();
     }
@@ -69,6 +88,7 @@ fn attend_now() {
     let now = os::now();
     let may_start = FAILED_START.elapsed(now).is_none_or(|elapsed| elapsed >= RETRY_AFTER);
     if settings::helper_thread() && may_start {
+        FAILED_START.clear();
         if backlog::claim() && !os::spawn_helper(help) {
             FAILED_START.set(now);
             backlog::resign(false);

@@ -22,7 +22,6 @@ mod walk {
 
 use core::cell::Cell;
 use core::mem::MaybeUninit;
-use std::thread::LocalKey;
 
 pub(crate) use store::StackId;
 pub(crate) use symbols::{Frame, Symboliser};
@@ -102,12 +101,12 @@ impl Trail {
 }
 
 /// A thread's flag, raised until this is dropped. It keeps code from being entered twice.
-pub(crate) struct Raised(&'static LocalKey<Cell<bool>>);
+pub(crate) struct Raised(&'static crate::os::Local<Cell<bool>>);
 
 impl Raised {
     /// `None` if the flag is up already.
     #[inline(always)]
-    pub fn raise(flag: &'static LocalKey<Cell<bool>>) -> Option<Raised> {
+    pub fn raise(flag: &'static crate::os::Local<Cell<bool>>) -> Option<Raised> {
         (!flag.replace(true)).then(|| Raised(flag))
     }
 }

@@ -200,6 +200,7 @@ impl Thread {
 
     #[cold]
     fn furnish_current(&self) -> Option<Ptr<Cache>> {
+        const { assert!(size_of::<Thread>() >= 256) };
         let (shard, claimant) = (self.shard(), Claimant::at(Addr::of(self)));
         // SAFETY: the seats of outer frames are dropped after that of the top one.
         let cache =

@@ -1,7 +1,7 @@
 //! The scenarios. See [`super::harness`] for how to write one.
 
-mod limits;
 mod intern;
+mod limits;
 mod merge;
 mod purge;
 mod refill;

@@ -12,6 +12,9 @@ macro_rules! local {
 }
 pub(crate) use local;
 
+#[cfg(any(feature = "debug-tracking", feature = "profiling"))]
+pub(crate) type Local<T> = std::thread::LocalKey<T>;
+
 pub(crate) fn at_thread_exit(hook: fn()) {
     // If the system refuses, a later thread sweeps up after this one.
     slot::set(hook as *mut ());

@@ -10,6 +10,7 @@ use windows_sys::Win32::System::SystemInformation::{GetSystemInfo, SYSTEM_INFO};
 
 use super::LastError;
 use crate::raw::Addr;
+use crate::sync::Lock;
 
 /// Whether part of a mapping can be unmapped, and neighbours treated as one.
 pub(crate) const MAPPINGS_SPLIT: bool = false;
@@ -50,7 +51,7 @@ pub(crate) fn map(len: usize, align: usize, _below: Option<Addr>) -> Option<Addr
     };
     // SAFETY: the reservation is new, and nothing knows of it.
     unsafe {
-        if !commit(addr, len) {
+        if !commit_in_turn(addr, len) {
             unmap(addr, len);
             return None;
         }
@@ -77,6 +78,17 @@ fn reserve_aligned(len: usize, align: usize) -> Option<Addr> {
         }
     }
     None
+}
+
+/// Keeps Grove's other commits out of the room that a purge has given up for a moment.
+pub(super) static COMMITTING: Lock<()> = Lock::new(());
+
+/// # Safety
+/// That of [`commit`].
+unsafe fn commit_in_turn(addr: Addr, len: usize) -> bool {
+    let _turn = COMMITTING.lock();
+    // SAFETY: the caller's promise.
+    unsafe { commit(addr, len) }
 }
 
 /// # Safety
@@ -108,7 +120,7 @@ pub(crate) unsafe fn remap(addr: Addr, len: usize, new_len: usize, _may_move: bo
     let has_room =
         known && next.State == MEM_RESERVE && Addr::of(next.AllocationBase) == addr && next.RegionSize >= extra;
     // SAFETY: the tail is in the mapping's own reservation.
-    (has_room && unsafe { commit(tail, extra) }).then_some(addr)
+    (has_room && unsafe { commit_in_turn(tail, extra) }).then_some(addr)
 }
 
 /// Large pages need a privilege here, and can never be purged.

@@ -10,7 +10,7 @@ use windows_sys::Win32::System::Memory::{
     MEM_DECOMMIT, MEM_RESET, PAGE_READWRITE, VirtualAlloc, VirtualFree, VirtualUnlock,
 };
 
-use super::memory::{commit, map, unmap};
+use super::memory::{COMMITTING, commit, map, unmap};
 use super::{LastError, sleep};
 use crate::raw::Addr;
 
@@ -35,6 +35,7 @@ unsafe fn purge_with(addr: Addr, len: usize, commit: unsafe fn(Addr, usize) -> b
     unsafe {
         while done < len && ballast.is_some() {
             let (start, piece) = (addr + done, PIECE.min(len - done));
+            let _turn = COMMITTING.lock();
             let zeroed = VirtualFree(start.ptr(), piece, MEM_DECOMMIT) != 0;
             while !commit(start, piece) {
                 match ballast.take() {

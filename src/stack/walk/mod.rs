@@ -49,7 +49,10 @@ pub(super) fn walk(trail: &mut Trail) -> bool {
 
 #[cold]
 fn find_bounds() -> (usize, usize) {
-    let bounds = unwinding::stack_bounds().map_or((0, 0), |bounds| (bounds.start, bounds.end));
+    // A stack with no limit is said to reach down to the next mapping, and others may come between.
+    let near_the_top =
+        |bounds: core::ops::Range<usize>| (bounds.start.max(bounds.end.saturating_sub(64 << 20)), bounds.end);
+    let bounds = unwinding::stack_bounds().map_or((0, 0), near_the_top);
     BOUNDS.set(Some(bounds));
     bounds
 }
