@@ -7,7 +7,12 @@ use grove_alloc::{Arena, report};
 use crate::common::{Block, MIB, isolated, live, total};
 use crate::support::{block_in, entry};
 
-const MANY: usize = 100_000;
+const MANY: usize = if option_env!("GROVE_TEST_BRIEF").is_some() { 10_000 } else { 100_000 };
+
+/// A count from 1,000 to 999,999, as a report writes it.
+fn grouped(count: usize) -> String {
+    format!("{},{:03}", count / 1000, count % 1000)
+}
 
 fn on_a_stack_of_1_mib(body: fn()) {
     isolated(|| thread::Builder::new().stack_size(MIB).spawn(body).unwrap().join().unwrap());
@@ -36,7 +41,7 @@ fn a_chain_100_000_deep_is_built_reported_and_dropped() {
         };
         let blocks: Vec<_> = (0..MANY).map(|_| extend()).collect();
         let text = survey(&top, &blocks);
-        assert!(text.contains("… 99,977 more"), "{text}");
+        assert!(text.contains(&format!("… {} more", grouped(MANY - 23))), "{text}");
         drop(last);
         assert_eq!(live(&top), total(&blocks));
     });
@@ -65,7 +70,8 @@ fn siblings_by_the_100_000_are_built_reported_and_dropped() {
         let siblings: Vec<_> = (0..MANY).map(|index| top.child(&name(index))).collect();
         let blocks: Vec<_> = siblings.iter().map(|arena| block_in(arena, 64)).collect();
         let text = survey(&top, &blocks);
-        assert!(text.contains("request ×50,000") && text.contains("… 49,901 more"), "{text}");
+        let (folded, rest) = (format!("request ×{}", grouped(MANY / 2)), format!("… {} more", grouped(MANY / 2 - 99)));
+        assert!(text.contains(&folded) && text.contains(&rest), "{text}");
         drop(siblings);
         assert_eq!(live(&top), total(&blocks));
     });
