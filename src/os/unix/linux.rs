@@ -62,7 +62,8 @@ pub(crate) fn advise_huge_pages(addr: Addr, len: usize, wanted: bool) {
 pub(crate) fn is_mostly_resident(addr: Addr, len: usize) -> bool {
     let _error = LastError::keep();
     let mut pages = [0u8; 2048];
-    let count = (len / page_size()).min(pages.len());
+    // QEMU writes a byte for each of the host's pages, which may be smaller than ours.
+    let count = len.min(pages.len() * 4096) / page_size();
     // SAFETY: `pages` has a byte for each page asked about; an unmapped range is an error.
     let known = unsafe { libc::mincore(addr.ptr(), count * page_size(), pages.as_mut_ptr()) } == 0;
     known && pages.iter().filter(|&&page| page & 1 != 0).count() > count / 2
