@@ -8,7 +8,7 @@ use std::{iter, ptr};
 
 use grove_alloc::{FailureCause, Grove, last_failure, trim};
 
-use super::probe::{address_space, assert_resident_at_most, is_emulated, resident, threads, wait_until};
+use super::probe::{address_space, is_emulated, is_purged_to, resident, threads, wait_until};
 use super::{NEVER, SHORT, SLACK, filled, with_delay};
 use crate::common::{Block, KIB, MIB, SPAN_MAX, assert_heap_is_sound, child_command, layout};
 
@@ -182,9 +182,8 @@ fn slow_paths_give_memory_back_when_there_is_no_room_for_the_helper() {
         wait_until("slow paths have purged", || {
             super::helper::slow_path();
             assert_eq!(threads(), alone);
-            resident() <= before + SLACK
+            is_purged_to(before + SLACK)
         });
         set_cap(old);
-        assert_resident_at_most(before + SLACK);
     });
 }

@@ -75,12 +75,13 @@ fn use_arenas_and_trim(shared: &Arena) {
 fn a_child_forked_amid_work_can_allocate_use_arenas_and_trim() {
     with_delay(Some(Duration::from_millis(2)), || {
         let shared = Arena::new("shared");
+        // QEMU cannot start a thread in a child that was forked from several.
+        let may_start_threads = !is_emulated();
         let mut inherited = blocks_in(&shared, 100, 700);
         amid_work(&shared, || {
             for _ in 0..60 {
                 in_fork(|| {
-                    // QEMU cannot start a thread in a child that was forked from several.
-                    settings::set_helper_thread(!is_emulated());
+                    settings::set_helper_thread(may_start_threads);
                     inherited.clear();
                     use_arenas_and_trim(&shared);
                 });

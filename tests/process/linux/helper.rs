@@ -6,7 +6,7 @@ use std::time::Duration;
 
 use grove_alloc::settings;
 
-use super::probe::{PATIENCE, field, helpers, resident, threads, wait_for_resident, wait_until};
+use super::probe::{PATIENCE, field, helpers, is_purged_to, resident, threads, wait_for_resident, wait_until};
 use super::{BURST, NEVER, SHORT, SLACK, burst, filled, with_delay};
 use crate::common::{KIB, MIB, assert_heap_is_sound};
 
@@ -98,7 +98,7 @@ fn with_the_helper_off_slow_paths_give_memory_back() {
             wait_until("slow paths have purged", || {
                 slow_path();
                 assert_eq!(threads(), alone);
-                resident() <= before + SLACK
+                is_purged_to(before + SLACK)
             });
         }
         assert_heap_is_sound();

@@ -5,18 +5,14 @@ use std::path::Path;
 
 use grove_alloc::{settings, trim};
 
-use super::probe::is_emulated;
+use super::probe::{is_emulated, range_of};
 use super::{NEVER, filled, with_delay};
 use crate::common::{Block, KIB, MIB, SPAN_MAX};
 
 /// Whether huge pages have been asked for in the mapping around `addr`.
 fn are_wanted_at(addr: usize) -> bool {
-    let holds_addr = |line: &str| {
-        let (start, end) = line.split(' ').next()?.split_once('-')?;
-        Some((usize::from_str_radix(start, 16).ok()?..usize::from_str_radix(end, 16).ok()?).contains(&addr))
-    };
     let maps = fs::read_to_string("/proc/self/smaps").unwrap();
-    let mut entry = maps.lines().skip_while(|line| holds_addr(line) != Some(true));
+    let mut entry = maps.lines().skip_while(|line| range_of(line).is_none_or(|range| !range.contains(&addr)));
     entry.find(|line| line.starts_with("VmFlags:")).unwrap().contains(" hg")
 }
 

@@ -31,7 +31,8 @@ fn comb(size: usize) {
         check("refilled");
         drop(blocks);
         check("all freed");
-        assert!(mappings() <= entries + 50 && address_space() <= mapped + 256 * MIB);
+        assert!(mappings() <= entries + 50, "{entries} mappings became {}", mappings());
+        assert!(address_space() <= mapped + 256 * MIB, "{} MiB are mapped", address_space() / MIB);
         assert_heap_is_sound();
     });
 }

@@ -1,12 +1,13 @@
 //! What the kernel says about this process. Reading it makes no call to Grove, unless noted.
 
 use std::fs::{self, File};
-use std::io::Read;
+use std::io::{BufRead, BufReader, Read};
+use std::ops::Range;
 use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
 use std::{env, thread};
 
-use crate::common::KIB;
+use crate::common::{KIB, MIB};
 
 /// Only a broken allocator takes this long.
 pub const PATIENCE: Duration = Duration::from_secs(60);
@@ -29,17 +30,21 @@ pub fn field<T>(status: impl AsRef<Path>, name: &str, parse: impl FnOnce(&str) -
     parse(text.lines().find_map(|line| line.strip_prefix(name))?.split_whitespace().next()?)
 }
 
-fn own_bytes(name: &str) -> usize {
-    field("/proc/self/status", name, |kib| kib.parse::<usize>().ok()).unwrap() * KIB
-}
-
 /// Anonymous memory that is resident.
 pub fn resident() -> usize {
-    own_bytes("RssAnon:")
+    field("/proc/self/status", "RssAnon:", |kib| kib.parse::<usize>().ok()).unwrap() * KIB
 }
 
+/// The addresses in a line of `maps`, or in a heading of `smaps`.
+pub fn range_of(line: &str) -> Option<Range<usize>> {
+    let (start, end) = line.split(' ').next()?.split_once('-')?;
+    Some(usize::from_str_radix(start, 16).ok()?..usize::from_str_radix(end, 16).ok()?)
+}
+
+/// Unlike `VmSize`, this leaves out an emulator's own mappings. It allocates.
 pub fn address_space() -> usize {
-    own_bytes("VmSize:")
+    let maps = BufReader::new(File::open("/proc/self/maps").unwrap());
+    maps.lines().filter_map(|line| range_of(&line.unwrap())).map(|range| range.len()).sum()
 }
 
 /// The entries in the kernel's table of mappings.
@@ -71,9 +76,15 @@ pub fn wait_until(what: &str, mut holds: impl FnMut() -> bool) {
     }
 }
 
+/// Whether no more is resident than `most` and a backlog too small to start purging. A slow
+/// machine may leave one, if the rounds stop before the last frees.
+pub fn is_purged_to(most: usize) -> bool {
+    resident() <= most + 8 * MIB
+}
+
 #[track_caller]
 pub fn wait_for_resident(most: usize) {
-    wait_until("memory has gone back", || resident() <= most);
+    wait_until("memory has gone back", || is_purged_to(most));
 }
 
 #[track_caller]

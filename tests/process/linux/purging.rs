@@ -64,7 +64,7 @@ fn partly_used_slabs(by: By) {
 /// Each thread frees less than its cache takes, so nothing reaches the heaps.
 fn idle_caches(by: By) {
     const THREADS: usize = 24;
-    let (before, meeting) = (resident(), Barrier::new(THREADS + 1));
+    let meeting = Barrier::new(THREADS + 1);
     let work = || [96, 128, 160, 192].map(|kib| filled(4 * kib * KIB, kib * KIB));
     // If the check fails, the threads must still be let go.
     struct Wake<'a>(&'a Barrier);
@@ -76,6 +76,8 @@ fn idle_caches(by: By) {
     thread::scope(|scope| {
         for _ in 0..THREADS {
             scope.spawn(|| {
+                meeting.wait();
+                meeting.wait();
                 drop(work());
                 meeting.wait();
                 meeting.wait();
@@ -83,8 +85,11 @@ fn idle_caches(by: By) {
             });
         }
         meeting.wait();
+        let before = resident();
+        meeting.wait();
+        meeting.wait();
         let _wake = Wake(&meeting);
-        by.shrink_to(before + SLACK + THREADS * 256 * KIB);
+        by.shrink_to(before + SLACK + THREADS * 128 * KIB);
     });
 }
 
@@ -92,7 +97,7 @@ fn idle_arenas(by: By) {
     let before = resident();
     let arenas: Vec<_> = (0..64).map(|_| Arena::new("idle")).collect();
     for arena in &arenas {
-        arena.scope(|| [8, 12, 16, 20, 24, 28, 32].map(|kib| filled(128 * KIB, kib * KIB)));
+        arena.scope(|| drop([8, 12, 16, 20, 24, 28, 32].map(|kib| filled(128 * KIB, kib * KIB))));
     }
     by.shrink_to(before + SLACK);
     assert!(arenas.iter().all(|arena| arena.stats().live_blocks == 0));

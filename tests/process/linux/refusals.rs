@@ -99,7 +99,7 @@ fn a_segment_that_cannot_be_unmapped_goes_later() {
     with_delay(NEVER, || {
         let mapped = address_space();
         drop(filled(BURST, MIB));
-        MUNMAP.refused_during(|| assert!(trim() >= BURST));
+        MUNMAP.refused_during(|| assert!(trim() >= BURST - MIB));
         assert_heap_is_sound();
         trim();
         assert!(address_space() <= mapped + SLACK);

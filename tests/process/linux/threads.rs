@@ -65,12 +65,14 @@ fn levels_off(turns: usize, runs_per_turn: usize, mut turn: impl FnMut()) {
     const WARM_UP: usize = 200;
     with_delay(NEVER, || {
         // QEMU is slow to start a thread, and leaks memory for each.
-        let (turns, slack) = if is_emulated() { (turns / 50, 16 * MIB) } else { (turns, MIB / 2) };
+        let turns = if is_emulated() { turns / 50 } else { turns };
         (0..WARM_UP).for_each(|_| turn());
         let before = (resident(), mappings(), Arena::root().stats().reserved_bytes);
         (0..turns).for_each(|_| turn());
         assert_eq!(RUNS.load(Relaxed), (WARM_UP + turns) * runs_per_turn);
-        assert_resident_at_most(before.0 + slack);
+        if !is_emulated() {
+            assert_resident_at_most(before.0 + MIB / 2);
+        }
         assert!(mappings() <= before.1 + 4, "{} mappings became {}", before.1, mappings());
         assert!(Arena::root().stats().reserved_bytes <= before.2 + MIB / 2);
         assert_heap_is_sound();
@@ -98,7 +100,8 @@ fn threads_that_allocate_in_pthread_destructors_level_off() {
         on_bare_thread(|| allocate_in_round(1));
         on_bare_thread(|| {
             allocate();
-            allocate_in_round(ROUNDS);
+            // Chained thread-locals start afresh after Grove's turn, and need one more round to be freed.
+            allocate_in_round(if cfg!(grove_posix) { ROUNDS - 1 } else { ROUNDS });
         });
     });
 }
