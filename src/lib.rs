@@ -53,8 +53,12 @@ mod pages {
     struct Arenas;
     #[doc = include_str!("../docs/limits.md")]
     struct Limits;
+    #[doc = include_str!("../docs/memory.md")]
+    struct Memory;
     #[doc = include_str!("../docs/reports.md")]
     struct Reports;
+    #[doc = include_str!("../docs/settings.md")]
+    struct Settings;
 }
 
 /// Checks every invariant of the heap: segments, slabs, caches, counts and the tree of arenas.
