@@ -37,8 +37,8 @@ fn fold(row: &Row<'_>) -> String {
     let mut line = String::from("arena \"");
     push_name(&mut line, row.arena);
     line.push('"');
-    // Beneath this function is only std's start of a program or a thread, the same in every tower.
-    let start_up = row.frames.iter().rposition(|frame| frame.function.contains("__rust_begin_short_backtrace"));
+    // Beneath this function is only std's start of a program, a thread or a test, the same in every tower.
+    let start_up = row.frames.iter().position(|frame| frame.function.contains("__rust_begin_short_backtrace"));
     for frame in row.frames[..start_up.filter(|&at| at > 0).unwrap_or(row.frames.len())].iter().rev() {
         line.push(';');
         push_name(&mut line, &frame.function);

@@ -46,16 +46,27 @@ unsafe impl GlobalAlloc for Sampled {
     }
 }
 
+/// Has the compiler lay out the stopped profiler's path as the straight one.
+#[cold]
+#[inline(always)]
+fn while_busy() {}
+
 /// On false, the block has been counted and passed over.
 #[inline(always)]
 fn may_be_picked(size: usize) -> bool {
     let interval = sampler::interval();
-    interval != 0 && !sampler::skips(size, interval)
+    if interval == 0 {
+        return false;
+    }
+    while_busy();
+    !sampler::skips(size, interval)
 }
 
 #[inline(always)]
 fn may_be_sample(ptr: *mut u8) -> bool {
-    filter::in_use().is_some_and(|filter| filter.may_hold(Addr::of(ptr)))
+    let Some(filter) = filter::in_use() else { return false };
+    while_busy();
+    filter.may_hold(Addr::of(ptr))
 }
 
 /// The interval at which a new block is picked, if it is.

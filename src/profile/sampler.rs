@@ -31,7 +31,10 @@ pub(super) fn interval() -> usize {
 /// Passes over a block of the calling thread's, if it is sure to hold no point.
 #[inline(always)]
 pub(super) fn skips(size: usize, interval: usize) -> bool {
-    SAMPLER.with(|sampler| sampler.skips(size, interval))
+    // Only so small a closure is inlined on a cold path, and a call would cost the hot one its registers.
+    let sampler = SAMPLER.with(core::ptr::from_ref);
+    // SAFETY: it has no destructor, so it lasts as long as this thread.
+    unsafe { &*sampler }.skips(size, interval)
 }
 
 /// Decides on a block that [`skips`] did not pass over.

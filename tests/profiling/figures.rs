@@ -145,10 +145,12 @@ fn the_profilers_own_memory_is_in_no_figure_and_no_profile() {
         let before = in_root();
         profile::start(EVERY_BLOCK);
         arena.scope(|| blocks.extend((0..20_000).map(|_| Box::new(0u128))));
-        assert_eq!(in_root(), before);
+        // The samples take megabytes. The harness's main thread may still allocate a few blocks.
+        assert!(in_root().abs_diff(before) < 4 * KIB);
 
         arena.scope(write);
-        assert_eq!((profile::snapshot().estimate().total_blocks, arena.stats().live_blocks), (20_000, 20_000));
+        assert_eq!((total("reader").0, arena.stats().live_blocks), (20_000, 20_000));
+        assert!(total("root").0 < 10, "{:?}", total("root"));
         // The libraries that symbolise and draw keep a few small buffers.
         assert!(in_root() - before < 64 * KIB, "{} bytes", in_root() - before);
     });

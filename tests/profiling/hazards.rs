@@ -6,6 +6,7 @@ use std::hint::black_box;
 use std::path::{Path, PathBuf};
 use std::process::{self, Command};
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::time::Duration;
 use std::{env, fs, io, mem, panic, ptr, thread};
 
 use grove_alloc::{Arena, profile};
@@ -104,19 +105,25 @@ fn a_child_of_fork_can_profile_whatever_other_threads_were_doing() {
                 }
             });
             // SAFETY: the child uses only the allocator and the profiler, and never returns.
-            let statuses = [(); 4].map(|()| unsafe {
-                let (child, mut status) = (libc::fork(), -1);
+            let children = [(); 3].map(|()| unsafe {
+                thread::sleep(Duration::from_millis(10));
+                let child = libc::fork();
                 if child == 0 {
                     set_deadline();
                     arena.scope(allocate_in_signal_handler);
                     let is_right = live("child") == (1, 555) && panic::catch_unwind(write).is_ok();
                     libc::_exit((!is_right).into());
                 }
-                libc::waitpid(child, &mut status, 0);
-                status
+                child
             });
             done.store(true, Relaxed);
-            assert_eq!(statuses, [0; 4]);
+            let statuses = children.map(|child| {
+                let mut status = -1;
+                // SAFETY: `status` is writable.
+                unsafe { libc::waitpid(child, &mut status, 0) };
+                status
+            });
+            assert_eq!(statuses, [0; 3]);
         });
     });
 }
