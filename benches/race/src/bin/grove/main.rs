@@ -30,6 +30,10 @@ fn main() -> std::process::ExitCode {
         join();
         workloads::threads::on_start(join);
     }
+    #[cfg(feature = "profiling")]
+    if args.next_if(|arg| arg == "--sample").is_some() {
+        grove_alloc::profile::start(512 << 10);
+    }
     workloads::run(args, ROWS)
 }
 
