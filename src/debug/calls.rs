@@ -12,7 +12,7 @@ use super::fault::Call;
 use super::fresh::Fresh;
 use super::record::{self, Proxy, Record};
 use super::trace::{self, Event};
-use super::{here, serial, store};
+use super::{ALLOC_FRAMES, FREE_FRAMES, here, serial, store};
 use crate::class::Route;
 use crate::heap::Fill;
 use crate::raw::Addr;
@@ -67,7 +67,7 @@ impl<A: GlobalAlloc> Tracked<A> {
         old: Layout,
         new: Layout,
     ) -> Option<(Addr, u64)> {
-        let stack = here();
+        let stack = here(ALLOC_FRAMES);
         // SAFETY: the caller's promise.
         let resize_proxy = || Proxy::of(unsafe { self.0.realloc(proxy.ptr(), old, new.size()) });
         if record::route(new) == record::route(old) {
@@ -135,7 +135,7 @@ unsafe fn arena_of(proxy: Proxy, layout: Layout) -> Arena {
 unsafe impl<A: GlobalAlloc> GlobalAlloc for Tracked<A> {
     #[inline(never)]
     unsafe fn alloc(&self, layout: Layout) -> *mut u8 {
-        let stack = here();
+        let stack = here(ALLOC_FRAMES);
         // SAFETY: the caller's promise.
         unsafe {
             match Fresh::take_tabled(thread::with(|thread| thread.current()), layout) {
@@ -148,13 +148,13 @@ unsafe impl<A: GlobalAlloc> GlobalAlloc for Tracked<A> {
     #[inline(never)]
     unsafe fn alloc_zeroed(&self, layout: Layout) -> *mut u8 {
         // SAFETY: the caller's promise.
-        unsafe { self.alloc_anywhere(layout, Fill::Zeroes, here()) }
+        unsafe { self.alloc_anywhere(layout, Fill::Zeroes, here(ALLOC_FRAMES)) }
     }
 
     #[inline(never)]
     unsafe fn dealloc(&self, ptr: *mut u8, layout: Layout) {
         let block = Addr::of(ptr);
-        let (proxy, serial) = claim::end(block, layout, Call::Free, here());
+        let (proxy, serial) = claim::end(block, layout, Call::Free, here(FREE_FRAMES));
         // SAFETY: the proxy has the block's layout, and no record leads to it any more.
         unsafe {
             if trace::is_on() {

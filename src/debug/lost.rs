@@ -3,13 +3,13 @@
 //! The scan is conservative: any aligned word that holds an address in a block, or just past it,
 //! keeps that block. It starts from static data, thread-locals, stacks and registers.
 
-use core::hint::black_box;
 use core::ops::Range;
 
 use super::buffer::Scratch;
 use super::leaks::Tally;
 use super::record::Record;
 use super::table::Whole;
+use super::verdict::scrub_stack;
 use super::{Doubt, Leaks, Suspects, store};
 use crate::os::inspect::{self, Caller, Memory, Stopped, Straggler, ThreadMarks};
 use crate::raw::{Addr, Ptr};
@@ -25,6 +25,7 @@ pub(super) fn find(suspects: Suspects, boundaries: &[usize]) -> (Leaks, Option<D
     let (tree, mut tally) = (Tree::lock(), Tally::new());
     let table = Whole::lock();
     let doubt = search(&tree, &table, &roots, &caller, suspects, &mut tally);
+    // Before the next search can start, and take this one's leavings for pointers.
     scrub_stack();
     drop(table);
     (tally.finish(tree), doubt)
@@ -61,12 +62,6 @@ fn search(
         arena_if_suspect(block).into_iter().for_each(|arena| tally.add(arena, block.record.get()));
     }
     doubt
-}
-
-/// Wipes what a scan has left on the stack, since another thread's scan would take it for pointers.
-#[inline(never)]
-fn scrub_stack() {
-    black_box(&mut [0usize; (16 << 10) / WORD]);
 }
 
 /// The static data of every loaded object, and their thread-locals in this thread.

@@ -53,6 +53,11 @@ const OFF: u8 = 0;
 const ON: u8 = 1;
 const UNREAD: u8 = 2;
 
+/// The frames that are kept of an allocation's stack, and of a free's, which serves only the message
+/// of a fault. Unoptimised code needs several times as many to say as much.
+const ALLOC_FRAMES: usize = if cfg!(debug_assertions) { 128 } else { 16 };
+const FREE_FRAMES: usize = if cfg!(debug_assertions) { 48 } else { 10 };
+
 static STACKS: AtomicU8 = AtomicU8::new(UNREAD);
 
 /// Whether the stack of each allocation and free is recorded.
@@ -80,8 +85,8 @@ pub fn set_stacks(on: bool) {
 }
 
 #[inline(always)]
-fn here() -> StackId {
-    if stacks() && !trace::is_quiet() { stack::capture() } else { StackId::NONE }
+fn here(frames: usize) -> StackId {
+    if stacks() && !trace::is_quiet() { stack::capture_up_to(frames) } else { StackId::NONE }
 }
 
 /// Frees what is held back, sealed or cached. The caller holds no lock.

@@ -124,7 +124,7 @@ impl Record {
     #[inline(always)]
     pub fn proxy(&self) -> Option<Proxy> {
         // SAFETY: only `live` makes a live record.
-        self.is_live().then(|| unsafe { self.sequel.proxy })
+        if self.is_live() { Some(unsafe { self.sequel.proxy }) } else { None }
     }
 
     pub fn ended_at(&self) -> StackId {

@@ -10,7 +10,7 @@ use super::fault::{Call, Fault, Kind};
 use super::hold::{AllQueues, Held};
 use super::record::{self, Fate, Record};
 use super::text::Name;
-use super::{here, seal, store, table};
+use super::{ALLOC_FRAMES, here, seal, store, table};
 use crate::heap::{Heap, Seized};
 use crate::page::UNIT;
 use crate::raw::{Addr, Ptr};
@@ -32,7 +32,7 @@ pub(crate) struct Releasing(());
 
 impl Releasing {
     pub fn begin() -> Releasing {
-        STACK.set(here());
+        STACK.set(here(ALLOC_FRAMES));
         Releasing(())
     }
 }

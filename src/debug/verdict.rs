@@ -1,12 +1,15 @@
 //! What a search for lost blocks is asked, how sure its answer is, and the assertion for tests.
 
+use core::alloc::Layout;
 use core::fmt;
 use core::hint::black_box;
 
-use super::{lost, quietly};
+use super::{lost, quietly, store};
 use crate::Arena;
+use crate::class::Route;
+use crate::heap::Fill;
 use crate::measure::is_global;
-use crate::raw::Ptr;
+use crate::raw::{Addr, Ptr};
 use crate::tree::Node;
 
 /// The blocks that a search may report.
@@ -51,6 +54,31 @@ impl fmt::Display for Doubt {
     }
 }
 
+/// Wipes what calls that have returned left on the stack, where it would show in later frames.
+#[inline(never)]
+pub(super) fn scrub_stack() {
+    black_box(&mut [0u8; 16 << 10]);
+}
+
+/// Keeps the program's blocks from the start of an arena's first slab. Slabs are reused, so stale
+/// words on other threads' stacks often point there.
+struct Spacer(Addr);
+
+impl Spacer {
+    const LAYOUT: Layout = Layout::new::<[u8; 512]>();
+
+    fn take(arena: &Arena) -> Option<Spacer> {
+        store::take(arena.0.node(), Spacer::LAYOUT, Fill::Anything).map(Spacer)
+    }
+}
+
+impl Drop for Spacer {
+    fn drop(&mut self) {
+        // SAFETY: the thread has stayed inside the block's arena, so that has not been released.
+        unsafe { store::give(self.0, Route::of(Spacer::LAYOUT), false) };
+    }
+}
+
 /// Runs `f`, and panics with a report if it has leaked.
 ///
 /// `f` runs in a new child of the current arena, so tests that run in parallel do not disturb each
@@ -73,6 +101,9 @@ pub fn assert_no_leaks<R>(f: impl FnOnce() -> R) -> R {
     /// What `f` leaves on the stack lies below this call, where the search does not look.
     #[inline(never)]
     fn run<R>(arena: &Arena, f: impl FnOnce() -> R) -> R {
+        let _entered = arena.enter();
+        let _spacer = Spacer::take(arena);
+        // In a scope of its own, since `f` may swap the innermost arena for another.
         arena.scope(f)
     }
 
@@ -83,6 +114,7 @@ pub fn assert_no_leaks<R>(f: impl FnOnce() -> R) -> R {
     let arena = Arena::current().child("assert_no_leaks");
     let result = run(&arena, f);
     black_box(&result);
+    scrub_stack();
     if let Some(complaint) = complaint(&arena) {
         panic!("{complaint}");
     }

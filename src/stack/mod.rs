@@ -40,10 +40,17 @@ local! {
 ///
 /// It never calls the global allocator. A new stack takes the store's lock and then a shard's, so
 /// the caller holds none of the heap's locks.
-#[inline(never)]
+#[inline(always)]
 pub(crate) fn capture() -> StackId {
+    capture_up_to(MOST_FRAMES)
+}
+
+/// Like [`capture`], with only the innermost `frames`.
+#[inline(never)]
+pub(crate) fn capture_up_to(frames: usize) -> StackId {
     let Some(_capturing) = Raised::raise(&CAPTURING) else { return StackId::NONE };
     let mut trail = Trail::new();
+    trail.most = frames.min(MOST_FRAMES);
     if !walk::walk(&mut trail) {
         trace::trace(&mut trail);
     }
@@ -77,18 +84,19 @@ pub(crate) use {gate::Closed as SymbolisingPaused, index::Writing as Locked};
 struct Trail {
     addresses: [MaybeUninit<usize>; MOST_FRAMES],
     len: usize,
+    most: usize,
 }
 
 impl Trail {
     #[inline(always)]
     fn new() -> Trail {
-        Trail { addresses: [const { MaybeUninit::uninit() }; MOST_FRAMES], len: 0 }
+        Trail { addresses: [const { MaybeUninit::uninit() }; MOST_FRAMES], len: 0, most: MOST_FRAMES }
     }
 
     /// False if there was no room.
     #[inline(always)]
     fn push(&mut self, address: usize) -> bool {
-        let Some(slot) = self.addresses.get_mut(self.len) else { return false };
+        let Some(slot) = self.addresses[..self.most].get_mut(self.len) else { return false };
         slot.write(address);
         self.len += 1;
         true

@@ -59,7 +59,7 @@ fn find_bounds() -> (usize, usize) {
 #[inline(always)]
 unsafe fn follow(Registers { mut pc, mut sp, mut fp }: Registers, high: usize, trail: &mut Trail) -> bool {
     let mut rules = RULES.view();
-    for (at, slot) in trail.addresses.iter_mut().enumerate() {
+    for (at, slot) in trail.addresses[..trail.most].iter_mut().enumerate() {
         slot.write(pc);
         trail.len = at + 1;
         let rule = rules.find(pc, |_| true).map(Rule).unwrap_or_else(|| {
