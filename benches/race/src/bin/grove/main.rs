@@ -1,6 +1,7 @@
 //! Runs one row on Grove: in the root, or after `--in-arena` with every thread inside one arena.
 
 mod footprint;
+mod live_blocks;
 mod speed;
 
 use grove_alloc::Arena;
@@ -20,6 +21,8 @@ const ROWS: &[Row] = &[
     footprint::LIVE_ARENAS,
     footprint::MAP_FROM_ARENAS,
     footprint::MAP_FROM_ROOT,
+    live_blocks::ONE_MILLION,
+    live_blocks::TEN_MILLION,
 ];
 
 fn main() -> std::process::ExitCode {
@@ -33,6 +36,10 @@ fn main() -> std::process::ExitCode {
     #[cfg(feature = "profiling")]
     if args.next_if(|arg| arg == "--sample").is_some() {
         grove_alloc::profile::start(512 << 10);
+    }
+    #[cfg(feature = "debug-tracking")]
+    if args.next_if(|arg| arg == "--no-stacks").is_some() {
+        grove_alloc::debug::set_stacks(false);
     }
     workloads::run(args, ROWS)
 }
