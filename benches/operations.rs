@@ -5,7 +5,7 @@
 use std::alloc::{GlobalAlloc, Layout, handle_alloc_error};
 use std::hint::black_box;
 
-use criterion::{Criterion, criterion_group, criterion_main};
+use criterion::Criterion;
 use grove_alloc::{Arena, Grove};
 
 #[global_allocator]
@@ -123,5 +123,10 @@ fn arenas(criterion: &mut Criterion) {
     });
 }
 
-criterion_group!(benches, pairs, realloc, arenas);
-criterion_main!(benches);
+fn main() {
+    let mut criterion = Criterion::default().configure_from_args();
+    for group in [pairs, realloc, arenas] {
+        group(&mut criterion);
+    }
+    criterion.final_summary();
+}

@@ -14,14 +14,20 @@ use super::{Doubt, Leaks, Suspects, store};
 use crate::os::inspect::{self, Caller, Memory, Stopped, Straggler, ThreadMarks};
 use crate::raw::{Addr, Ptr};
 use crate::tree::{Node, Tree};
+use crate::{os, stack};
 
 const WORD: usize = size_of::<usize>();
 
 /// The suspects that cannot be reached. Of this thread's stack, only the frames above the outermost
 /// call to one of `boundaries` count.
 pub(super) fn find(suspects: Suspects, boundaries: &[usize]) -> (Leaks, Option<Doubt>) {
-    // These two take the loader's lock, which a stopped thread may hold.
+    if !has_room_for(0) {
+        return (Tally::new().finish(Tree::lock()), Some(Doubt::Blind));
+    }
+    // These two take the loader's lock, which a stopped thread may hold, and a fork would not reset.
+    let no_fork = stack::hold_off_fork();
     let (caller, roots) = (Caller::of(boundaries), Roots::find());
+    drop(no_fork);
     let (tree, mut tally) = (Tree::lock(), Tally::new());
     let table = Whole::lock();
     let doubt = search(&tree, &table, &roots, &caller, suspects, &mut tally);
@@ -29,6 +35,14 @@ pub(super) fn find(suspects: Suspects, boundaries: &[usize]) -> (Leaks, Option<D
     scrub_stack();
     drop(table);
     (tally.finish(tree), doubt)
+}
+
+/// Whether the lists for a scan of this many blocks can be mapped, as they grow fourfold. A program
+/// that has run out of memory, and exits in good order, must not be aborted for their sake.
+fn has_room_for(blocks: usize) -> bool {
+    let bytes = blocks.saturating_mul(5 * (size_of::<Block>() + WORD)).saturating_add(1 << 20) & !0xffff;
+    // SAFETY: nothing knows of the mapping.
+    os::map(bytes, 1, None).inspect(|&probe| _ = unsafe { os::unmap(probe, bytes) }).is_some()
 }
 
 #[inline(never)]
@@ -40,6 +54,10 @@ fn search(
     suspects: Suspects,
     tally: &mut Tally,
 ) -> Option<Doubt> {
+    let live = table.leaves().map(|leaf| leaf.slots().iter().filter(|slot| slot.get().is_live()).count());
+    if !has_room_for(live.sum()) {
+        return Some(Doubt::Blind);
+    }
     let mut scan = Scan::new(table, suspects);
     let arena_if_suspect = |block: &Block| {
         // SAFETY: the table is locked, so the block stays live.
@@ -157,8 +175,24 @@ impl Scan {
     fn thread(&mut self, roots: &Roots, stack: usize, marks: ThreadMarks) {
         self.read(stack..marks.stack_end(stack, self.mapping_end(stack)));
         self.read(marks.descriptor());
-        roots.locals.iter().for_each(|&(start, end)| self.read(roots.own.locals_in(marks, start..end)));
+        for locals in roots.locals.iter().map(|&(start, end)| roots.own.locals_in(marks, start..end)) {
+            self.read(locals.clone());
+            self.read_behind(locals);
+        }
         self.follow();
+    }
+
+    /// Reaches what the records that a range points at point at. `std` keeps a thread's handle in
+    /// the system's allocator, and the only pointer to the thread's name in that handle.
+    fn read_behind(&mut self, range: Range<usize>) {
+        let (mut words, mut record) = ([0; 128], [0; 6]);
+        for at in (range.start.next_multiple_of(WORD)..range.end).step_by(size_of_val(&words)) {
+            let count = self.memory.copy(at, &mut words).min((range.end - at) / WORD);
+            for &pointer in words[..count].iter().filter(|&&word| word != 0 && word % WORD == 0) {
+                let count = self.memory.copy(pointer, &mut record);
+                record[..count].iter().for_each(|&word| self.reach(word));
+            }
+        }
     }
 
     /// Follows what can be seen of a thread that would not stop.

@@ -106,6 +106,8 @@ local! {
 /// or measurement. The thread may hold any of the program's locks, so the tracer must not wait for
 /// one that the program holds while it allocates. A panic in it is reported and then ignored.
 ///
+/// Nothing is traced while the thread is panicking.
+///
 /// The free of a 1 KiB byte buffer that is older than the first tracer is not traced: it may be that
 /// of `stdout`, during which nothing can be printed.
 ///
@@ -135,7 +137,8 @@ pub(super) fn emit(event: &Event<'_>) {
     let tracer = TRACER.load(Ordering::Acquire);
     let may_be_stdout = matches!(*event, Event::Free { layout, serial, .. }
         if layout == STDOUT_BUFFER && serial <= FIRST_SET_AT.load(Ordering::Relaxed));
-    if tracer.is_null() || may_be_stdout {
+    // A second panic inside the hook of the first would abort before it could be caught.
+    if tracer.is_null() || may_be_stdout || std::thread::panicking() {
         return;
     }
     // SAFETY: only a `Tracer` is ever stored.

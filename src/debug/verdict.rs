@@ -128,6 +128,10 @@ fn complaint(arena: &Arena) -> Option<String> {
     }
     let (leaks, doubt) = lost::find(Suspects::Under(arena.0.node()), &[complaint as *const () as usize]);
     quietly(|| match doubt {
+        Some(Doubt::Blind) => {
+            crate::os::warn(format_args!("assert_no_leaks checked nothing: {}", Doubt::Blind));
+            None
+        }
         _ if leaks.is_empty() => None,
         None => Some(format!("the closure {leaks}")),
         Some(doubt) => Some(format!("the closure {leaks}\nSome of this may be in use: {doubt}")),

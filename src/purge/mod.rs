@@ -5,9 +5,9 @@
 
 mod schedule;
 
-pub(crate) use schedule::{attend, attend_after_alloc};
 #[cfg(unix)]
 pub(crate) use schedule::restart_after_fork;
+pub(crate) use schedule::{attend, attend_after_alloc};
 
 use crate::heap::ShardId;
 use crate::page::{self, Reach};

@@ -23,7 +23,7 @@ fn wait_until(mut done: impl FnMut(u32) -> bool) {
     }
 }
 
-pub(super) struct Inside(());
+pub(crate) struct Inside(());
 
 pub(super) fn enter() -> Inside {
     wait_until(|round| {

@@ -70,6 +70,12 @@ pub(crate) fn pause_symbolising() -> SymbolisingPaused {
     gate::close()
 }
 
+/// Makes a `fork` wait until the result is dropped.
+#[cfg(all(feature = "debug-tracking", target_os = "linux"))]
+pub(crate) fn hold_off_fork() -> gate::Inside {
+    gate::enter()
+}
+
 /// Stops new stacks from being stored. `fork` takes this before the heap's locks.
 #[cfg(unix)]
 pub(crate) fn lock() -> Locked {

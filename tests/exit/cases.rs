@@ -34,6 +34,7 @@ fn cases() -> Vec<Case> {
         silent("statics_thread_locals_and_channels_are_no_leaks", clean),
         silent("a_pointer_deep_in_a_sparse_block_counts", sparse),
         silent("what_running_threads_hold_is_no_leak", busy_threads),
+        silent("the_names_of_running_threads_are_no_leaks", named_threads),
         silent("a_thread_that_blocks_signals_causes_no_report", deaf_thread),
         silent("frames_that_are_live_at_exit_are_roots", exit_with_live_frames),
         silent("the_main_thread_is_a_root_when_another_exits", exit_from_another_thread),

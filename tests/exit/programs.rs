@@ -76,6 +76,21 @@ pub fn busy_threads() {
     start_holder(|| (), || thread::spawn(|| black_box(vec![0u8; 100])).join().map(drop).unwrap());
 }
 
+/// The only pointer to a thread's name lies in the system's allocator.
+pub fn named_threads() {
+    static READY: Barrier = Barrier::new(2);
+    for number in 0..8 {
+        let idle = || {
+            READY.wait();
+            loop {
+                thread::park();
+            }
+        };
+        thread::Builder::new().name(format!("worker {number}")).spawn(idle).unwrap();
+        READY.wait();
+    }
+}
+
 pub fn deaf_thread() {
     start_holder(block_signals, thread::park);
 }
