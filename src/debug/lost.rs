@@ -55,7 +55,7 @@ fn search(
     stopped.threads().for_each(|(stack, marks)| scan.thread(roots, stack, marks));
     let mut doubt = scan.mappings.is_empty().then_some(Doubt::Blind);
     for &straggler in stragglers.iter() {
-        doubt = doubt.max(Some(scan.straggler(straggler)));
+        doubt = doubt.max(Some(scan.straggler(roots, straggler)));
     }
     drop(stopped);
     for block in scan.unreached() {
@@ -88,6 +88,12 @@ impl Roots {
             }
         });
         roots
+    }
+
+    /// Where a thread has its own data. `stack` runs from its stack pointer to the end of that mapping.
+    fn of_thread(&self, stack: Range<usize>, marks: ThreadMarks) -> impl Iterator<Item = Range<usize>> {
+        let locals = self.locals.iter().map(move |&(start, end)| self.own.locals_in(marks, start..end));
+        [stack.start..marks.stack_end(stack.start, stack.end), marks.descriptor()].into_iter().chain(locals)
     }
 }
 
@@ -155,20 +161,20 @@ impl Scan {
 
     /// Follows the stack of a thread from `stack` up, and its thread-locals.
     fn thread(&mut self, roots: &Roots, stack: usize, marks: ThreadMarks) {
-        self.read(stack..marks.stack_end(stack, self.mapping_end(stack)));
-        self.read(marks.descriptor());
-        roots.locals.iter().for_each(|&(start, end)| self.read(roots.own.locals_in(marks, start..end)));
+        roots.of_thread(stack..self.mapping_end(stack), marks).for_each(|range| self.read(range));
         self.follow();
     }
 
     /// Follows what can be seen of a thread that would not stop.
-    fn straggler(&mut self, straggler: Straggler) -> Doubt {
-        let Some(stack) = straggler.stack else { return Doubt::Blind };
+    fn straggler(&mut self, roots: &Roots, straggler: Straggler) -> Doubt {
+        let Some((stack, marks)) = straggler else { return Doubt::Blind };
         // The thread may exit and unmap its stack at any moment, so the kernel does the reading.
         let mut words = [0; 128];
-        for at in (stack..self.mapping_end(stack)).step_by(size_of_val(&words)) {
-            let count = self.memory.copy(at, &mut words);
-            words[..count].iter().for_each(|&word| self.reach(word));
+        for range in roots.of_thread(stack..self.mapping_end(stack), marks) {
+            for at in (range.start.next_multiple_of(WORD)..range.end).step_by(size_of_val(&words)) {
+                let count = self.memory.copy(at, &mut words).min((range.end - at) / WORD);
+                words[..count].iter().for_each(|&word| self.reach(word));
+            }
         }
         self.follow();
         Doubt::Registers

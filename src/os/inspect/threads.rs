@@ -33,6 +33,19 @@ impl ThreadMarks {
         ThreadMarks { descriptor, local: MARK.with(|mark| core::ptr::from_ref(mark).addr()) }
     }
 
+    /// The marks of another thread, from where the kernel has its list of robust mutexes. The C
+    /// library keeps that at the same place in every descriptor.
+    fn of(thread: libc::pid_t) -> Option<ThreadMarks> {
+        let list = |thread: libc::pid_t| {
+            let (mut list, mut len) = (0usize, 0usize);
+            // SAFETY: the kernel writes a word to each.
+            unsafe { libc::syscall(libc::SYS_get_robust_list, thread, &raw mut list, &raw mut len) };
+            (list != 0).then_some(list)
+        };
+        let (own, shift) = (ThreadMarks::current(), list(thread)?.wrapping_sub(list(this_thread())?));
+        Some(ThreadMarks { descriptor: own.descriptor.wrapping_add(shift), local: own.local.wrapping_add(shift) })
+    }
+
     pub fn descriptor(self) -> Range<usize> {
         self.descriptor..self.descriptor + DESCRIPTOR
     }
@@ -53,12 +66,8 @@ impl ThreadMarks {
     }
 }
 
-/// A thread that did not stop.
-#[derive(Clone, Copy)]
-pub(crate) struct Straggler {
-    /// Its stack pointer, if it was asleep.
-    pub stack: Option<usize>,
-}
+/// A thread that did not stop: its stack pointer and its marks, if it was asleep.
+pub(crate) type Straggler = Option<(usize, ThreadMarks)>;
 
 /// A stopped thread. This lies on its stack, below the registers.
 struct Waiter {
@@ -181,8 +190,11 @@ impl Stopped {
                 os::sleep(Duration::from_micros(200));
             }
         }
-        if stopped.each_running(signal, |thread, _| missed(Straggler { stack: sleepers_stack(thread) })).is_none() {
-            missed(Straggler { stack: None });
+        if stopped
+            .each_running(signal, |thread, _| missed(sleepers_stack(thread).zip(ThreadMarks::of(thread))))
+            .is_none()
+        {
+            missed(None);
         }
         stopped
     }
