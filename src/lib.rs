@@ -1,6 +1,6 @@
 #![doc = include_str!("../README.md")]
 
-// Each layer calls only those listed before it.
+// The layers, lowest first. `docs/architecture.md` says what each is for.
 mod bits;
 mod corruption;
 mod os;
