@@ -4,10 +4,10 @@ use std::thread;
 
 use grove_alloc::{Arena, report};
 
-use crate::common::{Block, MIB, isolated, live, total};
+use crate::common::{BRIEF, Block, MIB, isolated, live, total};
 use crate::support::{block_in, entry};
 
-const MANY: usize = if option_env!("GROVE_TEST_BRIEF").is_some() { 10_000 } else { 100_000 };
+const MANY: usize = if BRIEF { 10_000 } else { 100_000 };
 
 /// A count from 1,000 to 999,999, as a report writes it.
 fn grouped(count: usize) -> String {

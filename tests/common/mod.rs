@@ -14,6 +14,9 @@ pub use child::{aborts_with, child_command, is_child, isolated};
 use grove_alloc::Arena;
 pub use rng::Rng;
 
+/// Set at build time where the tests are repeated for many platforms, to shrink the longest.
+pub const BRIEF: bool = option_env!("GROVE_TEST_BRIEF").is_some();
+
 pub const KIB: usize = 1 << 10;
 pub const MIB: usize = 1 << 20;
 /// The grain of spans, whatever the OS's page size is.

@@ -6,7 +6,7 @@ use std::{env, mem, panic, process, thread};
 
 use crate::actor::Actor;
 use crate::audit::Audit;
-use crate::common::{Rng, isolated};
+use crate::common::{BRIEF, Rng, isolated};
 use crate::twin::{Handle, Owned};
 
 /// Operations, each with its weight.
@@ -88,7 +88,7 @@ impl Plan {
 impl World {
     fn play(self: Arc<World>, rng: Rng, start: Handle) {
         let mut actor = Actor::new(self.clone(), rng, start);
-        for _ in 0..self.plan.rounds {
+        for _ in 0..self.plan.rounds.div_ceil(if BRIEF { 2 } else { 1 }) {
             (0..self.plan.steps).for_each(|_| actor.step());
             self.pause.wait();
             actor.declare(&mut self.audit.lock().unwrap());

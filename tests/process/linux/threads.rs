@@ -74,7 +74,10 @@ fn levels_off(turns: usize, runs_per_turn: usize, mut turn: impl FnMut()) {
             assert_resident_at_most(before.0 + MIB / 2);
         }
         assert!(mappings() <= before.1 + 4, "{} mappings became {}", before.1, mappings());
-        assert!(Arena::root().stats().reserved_bytes <= before.2 + MIB / 2);
+        // QEMU's threads outlive their join, so sweeps come late and new threads spread over more shards.
+        let (reserved, slack) =
+            (Arena::root().stats().reserved_bytes, if is_emulated() { 3 * MIB / 2 } else { MIB / 2 });
+        assert!(reserved <= before.2 + slack, "{} reserved bytes became {reserved}", before.2);
         assert_heap_is_sound();
     });
 }
