@@ -9,10 +9,11 @@ use core::any::type_name;
 use core::cmp::Reverse;
 use core::ptr::NonNull;
 
+use super::order::Link;
 use super::slots::Slot;
 use crate::raw::{Addr, Links, List, Ptr, role};
 use crate::sync::Ordering::Relaxed;
-use crate::sync::{AtomicU64, global};
+use crate::sync::{AtomicBool, AtomicU64, global};
 use crate::tree::Tree;
 use crate::{AllocError, Arena, thread, typed};
 
@@ -55,14 +56,17 @@ impl Counter {
 /// Aligned so that pools on different threads share no cache line.
 #[repr(align(64))]
 pub(crate) struct Record {
-    /// Insertions into a slot that had never been used.
-    pub fresh: Counter,
-    pub recycled: Counter,
+    pub inserted: Counter,
     pub removed: Counter,
+    /// The insertions that do not account for a slot now in use: those that refilled a gap, and
+    /// those before the pool last started again.
+    pub skipped: Counter,
+    /// The most slots that were in use when it started again.
+    most_used: Counter,
     pub slots: Counter,
+    pub is_linked: AtomicBool,
     type_name: &'static str,
     object_size: usize,
-    /// With its link.
     slot_size: usize,
     arena: Arena,
     /// How often the arena had been released when the pool first took memory from it.
@@ -85,12 +89,17 @@ impl Record {
     /// Exact for the pool itself. Another thread may see the counters at different moments.
     #[inline]
     pub fn len(&self) -> usize {
-        self.inserted().saturating_sub(self.removed.get()) as usize
+        self.inserted.get().saturating_sub(self.removed.get()) as usize
     }
 
-    #[inline]
-    pub fn inserted(&self) -> u64 {
-        self.fresh.get() + self.recycled.get()
+    /// The slots that have ever had an object.
+    fn touched(&self) -> u64 {
+        self.most_used.get().max(self.inserted.get().saturating_sub(self.skipped.get()))
+    }
+
+    pub fn note_restart(&self) {
+        self.most_used.0.store(self.touched(), Relaxed);
+        self.skipped.0.store(self.inserted.get(), Relaxed);
     }
 
     fn report(&self) -> PoolReport {
@@ -102,8 +111,8 @@ impl Record {
             objects,
             object_size: self.object_size,
             total_bytes: objects * self.object_size,
-            reserved_bytes: slots * self.slot_size,
-            recycled: self.recycled.get(),
+            reserved_bytes: slots * (self.slot_size + usize::from(self.is_linked.load(Relaxed)) * size_of::<Link>()),
+            recycled: self.inserted.get().saturating_sub(self.touched()),
         }
     }
 }
@@ -114,16 +123,18 @@ pub(super) struct Enrolment(Ptr<Record>);
 impl Enrolment {
     pub fn new<T>(arena: &Arena) -> Result<Enrolment, AllocError> {
         let block = thread::aside(|| typed::take(&Arena::root(), Layout::new::<Record>()))?;
-        let [fresh, recycled, removed, slots] = [0; 4].map(|zero| Counter(AtomicU64::new(zero)));
+        let [inserted, removed, skipped, most_used, slots] = [0; 5].map(|zero| Counter(AtomicU64::new(zero)));
         let (arena, _tree) = (arena.clone(), Tree::lock());
         let record = Record {
-            fresh,
-            recycled,
+            inserted,
             removed,
+            skipped,
+            most_used,
             slots,
+            is_linked: AtomicBool::new(false),
             type_name: type_name::<T>(),
             object_size: size_of::<T>(),
-            slot_size: size_of::<Slot<T>>() + size_of::<super::order::Link>(),
+            slot_size: size_of::<Slot<T>>(),
             releases: arena.0.get().releases.get(),
             arena,
             links: Links::new(),

@@ -1,5 +1,6 @@
 //! A pool's checks of itself.
 
+use super::label::Way;
 use super::order::position;
 use super::{Index, Label, Pool, PoolNotEmpty};
 use crate::corruption::{Checked, Corruption, ensure};
@@ -22,7 +23,10 @@ impl<T> Pool<T> {
     /// # Errors
     /// The first fault found. It means that some `unsafe` code has written over the pool's memory.
     pub fn verify(&self) -> Result<(), Corruption> {
-        let checked = self.verify_ring().and_then(|()| self.verify_free_slots());
+        let checked = match self.order.is_linked() {
+            true => self.verify_ring().and_then(|()| self.verify_free_slots()),
+            false => self.verify_plain(),
+        };
         checked.map_err(|fault| Corruption { arena: Some(self.arena_name()), ..fault })
     }
 
@@ -34,27 +38,45 @@ impl<T> Pool<T> {
         Addr::of(self.order.links.as_ptr().wrapping_add(position(index)))
     }
 
-    /// The label and the address of the slot that the link of `from` leads to.
-    fn follow(&self, from: Option<Index>, to: Index) -> Checked<(Label, Addr)> {
-        ensure(self.order.covers(to), "a pool's link leads to no slot", self.link_address(from))?;
-        // SAFETY: the index has a link, so it has a slot with a label.
-        unsafe {
-            let slot = self.slots.at(to);
-            Ok(((*slot).label, Addr::of(slot)))
-        }
+    /// The label of the slot that the link of `from` leads to.
+    fn follow(&self, from: Option<Index>, to: Index) -> Checked<&Label> {
+        let label = self.label_at(position(Some(to)));
+        ensure(label.is_some(), "a pool's link leads to no slot", self.link_address(from))?;
+        Ok(label.expect("it was just checked"))
+    }
+
+    fn verify_stamp(&self, label: &Label) -> Checked {
+        let inserted = self.enrolment.as_ref().map_or(0, |enrolment| enrolment.record().inserted.get());
+        let is_issued = self.stamps.serial(label.stamp()).is_some_and(|serial| serial < inserted);
+        ensure(is_issued, "an object has a stamp that its pool never gave", Addr::of(label))
+    }
+
+    /// The check of a pool without links. No gap may be said to go on further than it does.
+    fn verify_plain(&self) -> Checked {
+        let labels = || (1..self.used).filter_map(|position| self.label_at(position));
+        let verify_gaps = |mut labels: &mut dyn Iterator<Item = &Label>, way| {
+            let mut free = 0;
+            (&mut labels).try_for_each(|label| {
+                free = if label.is_free() { free + 1 } else { 0 };
+                ensure(free == 0 || label.skip(way) < free, "a pool's gap is said to pass its end", Addr::of(label))
+            })
+        };
+        verify_gaps(&mut labels(), Way::Back)?;
+        verify_gaps(&mut labels().rev(), Way::Forward)?;
+        let objects = || labels().filter(|label| !label.is_free());
+        objects().try_for_each(|label| self.verify_stamp(label))?;
+        ensure(objects().count() == self.len(), "a pool miscounts its objects", Addr::of(self))
     }
 
     /// It ends, since it can come to each slot only from the one that the slot points back at.
     fn verify_ring(&self) -> Checked {
-        let inserted = self.enrolment.as_ref().map_or(0, |enrolment| enrolment.record().inserted());
         let (mut at, mut count) = (None, 0);
         loop {
             let next = self.order.around(at).next;
             if let Some(next) = next {
-                let (label, slot) = self.follow(at, next)?;
-                ensure(label != Label::FREE, "a free slot is among a pool's objects", slot)?;
-                let is_issued = self.stamps.serial(label.stamp()).is_some_and(|serial| serial < inserted);
-                ensure(is_issued, "an object has a stamp that its pool never gave", slot)?;
+                let label = self.follow(at, next)?;
+                ensure(!label.is_free(), "a free slot is among a pool's objects", Addr::of(label))?;
+                self.verify_stamp(label)?;
             }
             ensure(self.order.around(next).prev == at, "a pool's links disagree", self.link_address(next))?;
             if next.is_none() {
@@ -69,8 +91,8 @@ impl<T> Pool<T> {
         for _ in self.len() + 1..self.order.links.len() {
             ensure(ahead.is_some(), "a pool has lost a free slot", self.link_address(at))?;
             if let Some(next) = ahead {
-                let (label, slot) = self.follow(at, next)?;
-                ensure(label == Label::FREE, "an object is among a pool's free slots", slot)?;
+                let label = self.follow(at, next)?;
+                ensure(label.is_free(), "an object is among a pool's free slots", Addr::of(label))?;
             }
             (at, ahead) = (ahead, self.order.around(ahead).next);
         }
@@ -82,11 +104,14 @@ impl<T> Pool<T> {
 mod tests {
     use super::*;
 
-    /// The fault in a pool with objects in slots 1, 3 and 5, and slots 4 and 2 free, after `damage`.
-    fn fault(damage: impl FnOnce(&mut Pool<u8>)) -> &'static str {
+    /// The fault in a pool with objects in slots 1, 3 and 5, and slots 2 and 4 free, after `damage`.
+    fn fault(linked: bool, damage: impl FnOnce(&mut Pool<u8>)) -> &'static str {
         let mut pool = Pool::new();
         let ids = [1, 2, 3, 4, 5].map(|value| pool.insert(value));
         assert_eq!([pool.remove(ids[1]), pool.remove(ids[3])], [Some(2), Some(4)]);
+        if linked {
+            pool.link_up(8).unwrap();
+        }
         assert_eq!(pool.verify(), Ok(()));
         damage(&mut pool);
         pool.verify().unwrap_err().fault
@@ -95,29 +120,42 @@ mod tests {
     #[test]
     fn each_kind_of_broken_link_is_found() {
         // SAFETY: there are six links.
-        let relinked = |from, to| fault(|pool| unsafe { (*pool.order.links.start().add(from)).next = Index::new(to) });
+        let relinked =
+            |from, to| fault(true, |pool| unsafe { (*pool.order.links.start().add(from)).next = Index::new(to) });
         assert_eq!(relinked(1, 6), "a pool's link leads to no slot");
         assert_eq!(relinked(1, 2), "a free slot is among a pool's objects");
         assert_eq!(relinked(1, 5), "a pool's links disagree");
         assert_eq!(relinked(5, 1), "a pool's links disagree");
-        assert_eq!(relinked(4, 0), "a pool has lost a free slot");
-        assert_eq!(relinked(4, 3), "an object is among a pool's free slots");
-        assert_eq!(relinked(2, 4), "a pool's free slots have no end");
+        assert_eq!(relinked(2, 0), "a pool has lost a free slot");
+        assert_eq!(relinked(2, 3), "an object is among a pool's free slots");
+        assert_eq!(relinked(4, 2), "a pool's free slots have no end");
+    }
+
+    #[test]
+    fn a_gap_that_hides_an_object_is_found() {
+        for way in [Way::Forward, Way::Back] {
+            let hidden = fault(false, |pool| pool.label_at(2).unwrap().set_skip(way, 1));
+            assert_eq!(hidden, "a pool's gap is said to pass its end");
+        }
     }
 
     #[test]
     fn a_wrong_count_is_found() {
-        let miscounted = fault(|pool| pool.enrolment.as_ref().unwrap().record().removed.add(1));
-        assert_eq!(miscounted, "a pool miscounts its objects");
+        for linked in [false, true] {
+            let miscounted = fault(linked, |pool| pool.enrolment.as_ref().unwrap().record().removed.add(1));
+            assert_eq!(miscounted, "a pool miscounts its objects");
+        }
     }
 
     #[test]
     fn a_foreign_stamp_is_found() {
-        let overwritten = fault(|pool| {
-            let slot = pool.find(pool.first().unwrap()).unwrap();
-            // SAFETY: the slot has a label.
-            unsafe { (*slot).label = Label::new(Pool::new().insert(0).stamp, false) };
-        });
-        assert_eq!(overwritten, "an object has a stamp that its pool never gave");
+        for linked in [false, true] {
+            let overwritten = fault(linked, |pool| {
+                let slot = pool.find(pool.first().unwrap()).unwrap();
+                // SAFETY: the slot has a label.
+                unsafe { (*slot).label = Label::new(Pool::new().insert(0).stamp, false) };
+            });
+            assert_eq!(overwritten, "an object has a stamp that its pool never gave");
+        }
     }
 }

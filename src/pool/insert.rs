@@ -1,10 +1,11 @@
 //! Putting objects into a pool.
 
 use core::any::type_name;
+use core::iter::successors;
 
 use super::errors::Refusal;
 use super::{Enrolment, Id, Index, InsertCause, InsertError, Label, Pool, Slot};
-use crate::AllocError;
+use crate::{AllocError, Arena};
 
 impl<T> Pool<T> {
     /// Adds an object at the end.
@@ -14,7 +15,7 @@ impl<T> Pool<T> {
     #[inline]
     #[track_caller]
     pub fn insert(&mut self, value: T) -> Id<T> {
-        if !self.has_room() {
+        if !self.has_room(None) {
             self.insist_on_room();
         }
         // SAFETY: there is room.
@@ -27,7 +28,7 @@ impl<T> Pool<T> {
     /// If the pool is at its cap, or cannot get memory. The error holds the object.
     #[inline]
     pub fn try_insert(&mut self, value: T) -> Result<Id<T>, InsertError<T>> {
-        // SAFETY: `None` is always in the ring.
+        // SAFETY: there is no `next`.
         unsafe { self.try_place(value, None) }
     }
 
@@ -40,7 +41,7 @@ impl<T> Pool<T> {
         if !self.contains(next) {
             return Err(self.refuse(value, InsertCause::UnknownId));
         }
-        // SAFETY: an object's slot is in the ring.
+        // SAFETY: the slot has an object.
         unsafe { self.try_place(value, Some(next.index)) }
     }
 
@@ -53,53 +54,79 @@ impl<T> Pool<T> {
     pub fn set_cap(&mut self, objects: Option<usize>) {
         self.cap = objects;
         self.stamps.pause();
+        self.append_until = 0;
     }
 
     #[inline(always)]
-    fn has_room(&self) -> bool {
-        !self.stamps.is_paused() && self.has_slot()
+    fn has_room(&self, next: Option<Index>) -> bool {
+        self.can_append(next) || (self.order.is_linked() && !self.stamps.is_paused() && self.has_slot())
     }
 
-    /// Before the first stamp is drawn, it may be wrong.
+    #[inline(always)]
+    fn can_append(&self, next: Option<Index>) -> bool {
+        next.is_none() && self.used < self.append_until
+    }
+
     #[inline(always)]
     fn has_slot(&self) -> bool {
-        self.order.free.is_some() || self.order.links.len() < self.slots.end()
+        self.order.free.is_some() || self.used < self.slots.end()
     }
 
     /// Makes [`Self::has_room`] true.
     #[cold]
     #[inline(never)]
-    fn make_room(&mut self) -> Result<(), InsertCause> {
+    fn make_room(&mut self, next: Option<Index>) -> Result<(), InsertCause> {
         let cap = self.cap.unwrap_or(usize::MAX);
-        let allowed = cap.saturating_sub(self.len());
-        if allowed == 0 {
-            return Err(InsertCause::Cap(cap));
+        match cap.saturating_sub(self.len()) {
+            0 => Err(InsertCause::Cap(cap)),
+            allowed => self.prepare(next, allowed).map_err(InsertCause::Alloc),
         }
-        if self.order.links.is_empty() || !self.has_slot() {
-            self.grow().map_err(InsertCause::Alloc)?;
+    }
+
+    fn prepare(&mut self, next: Option<Index>, allowed: usize) -> Result<(), AllocError> {
+        if !self.order.is_linked() {
+            if self.is_empty() && self.used > 1 {
+                // SAFETY: a slot is in use.
+                unsafe { self.record() }.note_restart();
+                self.used = 1;
+            } else if next.is_some() || self.len() < self.used - 1 {
+                self.link_up(self.slots.end())?;
+            }
         }
-        self.stamps.resume(&self.arena, allowed as u64).map_err(InsertCause::Alloc)
+        if !self.has_slot() {
+            self.grow()?;
+        }
+        self.stamps.resume(&self.arena, allowed as u64)?;
+        if !self.order.is_linked() {
+            self.append_until = self.slots.end().min(self.used.saturating_add(self.stamps.left()));
+        }
+        Ok(())
     }
 
     fn grow(&mut self) -> Result<(), AllocError> {
-        let enrolment = match &mut self.enrolment {
-            Some(enrolment) => enrolment,
-            none => none.insert(Enrolment::new::<T>(&self.arena)?),
-        };
+        if self.enrolment.is_none() {
+            self.enrolment = Some(Enrolment::new::<T>(&self.arena)?);
+        }
         let (start, end) = (self.slots.end(), self.slots.next_end(&self.arena)?);
-        // The links come first, so that no slot is ever without room for its link.
-        self.order.reserve(&self.arena, end)?;
+        // The links come first, so that no slot is ever without room for its link. A pool that may
+        // fill a hard limit has them early, or it might be unable to reuse a slot.
+        if self.order.is_linked() {
+            self.order.reserve(&self.arena, end)?;
+        } else if successors(Some(self.arena.clone()), Arena::parent).any(|arena| arena.hard_limit().is_some()) {
+            self.link_up(end)?;
+        }
         self.slots.grow(&self.arena)?;
-        enrolment.record().slots.add((end - start) as u64);
+        // SAFETY: the pool has a slot.
+        unsafe { self.record() }.slots.add((end - start) as u64);
         Ok(())
     }
 
     /// # Safety
-    /// `next` is in the ring.
+    /// `next`, if any, has an object.
     #[inline(always)]
     unsafe fn try_place(&mut self, value: T, next: Option<Index>) -> Result<Id<T>, InsertError<T>> {
-        if !self.has_room()
-            && let Err(cause) = self.make_room()
+        if !self.has_room(next)
+            && let Err(cause) = self.make_room(next)
         {
             return Err(self.refuse(value, cause));
         }
@@ -108,15 +135,22 @@ impl<T> Pool<T> {
     }
 
     /// # Safety
-    /// [`Self::has_room`] is true, and `next` is in the ring.
+    /// [`Self::has_room`] is true, and `next`, if any, has an object.
     #[inline(always)]
     unsafe fn place(&mut self, value: T, next: Option<Index>) -> Id<T> {
-        // SAFETY: the caller's promise. A pool with room has link 0, and the slot taken is empty.
+        // SAFETY: the caller's promise. The slot taken is empty, and below 2³¹.
         unsafe {
+            let index = if self.can_append(next) {
+                self.used += 1;
+                Index::new_unchecked(self.used as u32 - 1)
+            } else {
+                self.record().skipped.add(u64::from(self.order.free.is_some()));
+                let index = self.order.join(next);
+                self.used = self.order.links.len();
+                index
+            };
             let stamp = self.stamps.issue();
-            let (index, is_recycled) = self.order.join(next);
-            let record = self.record();
-            if is_recycled { &record.recycled } else { &record.fresh }.add(1);
+            self.record().inserted.add(1);
             self.slots.at(index).write(Slot { label: Label::new(stamp, false), value });
             Id::new(stamp, index)
         }
@@ -132,7 +166,7 @@ impl<T> Pool<T> {
     #[inline(never)]
     #[track_caller]
     fn insist_on_room(&mut self) {
-        match self.make_room() {
+        match self.make_room(None) {
             Ok(()) => {}
             Err(InsertCause::Alloc(error)) => error.raise(),
             Err(cause) => panic!("{}", Refusal { type_name: type_name::<T>(), arena: &self.arena, cause: &cause }),

@@ -6,7 +6,9 @@ mod check;
 mod errors;
 mod id;
 mod insert;
+mod label;
 mod order;
+mod plain;
 mod slots;
 mod stamps;
 mod sweep;
@@ -21,9 +23,10 @@ use census::{Enrolment, Record};
 pub use errors::{InsertCause, InsertError, PoolNotEmpty};
 pub use id::Id;
 use id::Index;
+use label::Label;
 use order::Order;
 use slots::{Slot, Slots};
-use stamps::{Label, Stamps};
+use stamps::Stamps;
 
 use crate::Arena;
 
@@ -67,11 +70,14 @@ use crate::Arena;
 /// pool.insert(&text);
 /// ```
 pub struct Pool<T> {
-    // A slot has a label exactly if it has a link, and an object exactly if it is in the ring.
     slots: Slots<T>,
+    /// The slots from 1 to just below this are in use: each has a label, and a link if any has.
+    used: usize,
+    /// While `used` is below this, an object needs only the next slot and a stamp: there are no links or gaps.
+    append_until: usize,
     order: Order,
     stamps: Stamps,
-    /// It is there whenever the pool has a link.
+    /// It is there whenever the pool has a slot.
     enrolment: Option<Enrolment>,
     cap: Option<usize>,
     arena: Arena,
@@ -86,7 +92,7 @@ impl<T> Pool<T> {
     /// An empty pool that takes its memory from `arena`, and keeps that alive.
     pub fn new_in(arena: &Arena) -> Pool<T> {
         let (slots, order, stamps) = (Slots::new(), Order::new(), Stamps::new());
-        Pool { slots, order, stamps, enrolment: None, cap: None, arena: arena.clone() }
+        Pool { slots, used: 1, append_until: 0, order, stamps, enrolment: None, cap: None, arena: arena.clone() }
     }
 
     /// The arena that its memory comes from.
@@ -130,11 +136,14 @@ impl<T> Pool<T> {
     #[inline]
     pub fn remove(&mut self, id: Id<T>) -> Option<T> {
         let slot = self.find(id)?;
-        // SAFETY: the slot has an object, so it is in the ring. The label keeps it from being read again.
+        // SAFETY: the slot has an object, so it is in any ring. The label keeps it from being read again.
         unsafe {
-            self.order.leave(id.index);
+            if self.order.is_linked() {
+                self.order.leave(id.index);
+            }
+            self.append_until = 0;
             self.record().removed.add(1);
-            (*slot).label = Label::FREE;
+            (*slot).label = Label::free();
             Some((&raw const (*slot).value).read())
         }
     }
@@ -147,18 +156,18 @@ impl<T> Pool<T> {
     /// The slot of an object that is in this pool.
     #[inline(always)]
     fn find(&self, id: Id<T>) -> Option<*mut Slot<T>> {
-        if !self.order.covers(id.index) {
+        if id.index.get() as usize >= self.used {
             return None;
         }
-        // SAFETY: the index has a link, so it has a slot with a label.
+        // SAFETY: a slot in use has a label.
         unsafe {
             let slot = self.slots.at(id.index);
-            ((*slot).label.stamp().bits() == id.stamp.bits()).then_some(slot)
+            (*slot).label.has(id.stamp).then_some(slot)
         }
     }
 
     /// # Safety
-    /// The pool has a link.
+    /// The pool has a slot.
     #[inline(always)]
     unsafe fn record(&self) -> &Record {
         // SAFETY: the caller's promise.

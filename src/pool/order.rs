@@ -1,4 +1,4 @@
-//! The order of a pool's objects, and its free slots.
+//! The order of a pool's objects, and its free slots, once that is not the order of the slots.
 //!
 //! The links lie apart from the objects, in one array that may move. So a look-up does not load
 //! them, and reaching a neighbour is plain indexing.
@@ -14,7 +14,7 @@ pub(super) struct Link {
     pub next: Option<Index>,
 }
 
-/// Each slot that has ever been used has a link, and is in one of two lists:
+/// Each slot in use has a link, and is in one of two lists:
 ///
 /// 1. The objects form a ring through link 0, which `None` stands for.
 /// 2. The free slots form a stack through `next`, newest first.
@@ -47,10 +47,9 @@ impl Order {
         Ok(())
     }
 
-    /// Whether the slot has ever been used.
     #[inline(always)]
-    pub fn covers(&self, index: Index) -> bool {
-        position(Some(index)) < self.links.len()
+    pub fn is_linked(&self) -> bool {
+        !self.links.is_empty()
     }
 
     /// The neighbours of an object. Those of `None` are the last and the first.
@@ -59,13 +58,13 @@ impl Order {
         self.links.get(position(index)).copied().unwrap_or(Self::ALONE)
     }
 
-    /// Puts a slot into the ring before `next`: the one that was freed last, or else one that has
-    /// never been used. Tells whether it was a freed one.
+    /// Puts a slot into the ring before `next`: the one that was freed last, or else the first
+    /// that has no link.
     ///
     /// # Safety
     /// `next` is in the ring. There is a free slot, or room for another link.
     #[inline(always)]
-    pub unsafe fn join(&mut self, next: Option<Index>) -> (Index, bool) {
+    pub unsafe fn join(&mut self, next: Option<Index>) -> Index {
         // SAFETY: the caller's promise, and all that the lists lead to has a link. Reserving made
         // link 0, and left the length below 2³¹.
         unsafe {
@@ -78,7 +77,7 @@ impl Order {
             }
             (*links.add(position(next))).prev = Some(index);
             (*links.add(position(link.prev))).next = Some(index);
-            (index, free.is_some())
+            index
         }
     }
 
@@ -98,44 +97,4 @@ impl Order {
             (*links.add(position(next))).prev = prev;
         }
     }
-
-    /// Each index in the ring, once. The ring holds `len`.
-    #[inline]
-    pub fn walk(&self, len: usize) -> Walk<'_> {
-        Walk { order: self, front: None, back: None, left: len }
-    }
 }
-
-pub(super) struct Walk<'a> {
-    order: &'a Order,
-    /// What each end gave last.
-    front: Option<Index>,
-    back: Option<Index>,
-    left: usize,
-}
-
-impl Iterator for Walk<'_> {
-    type Item = Index;
-
-    #[inline]
-    fn next(&mut self) -> Option<Index> {
-        self.left = self.left.checked_sub(1)?;
-        self.front = self.order.around(self.front).next;
-        self.front
-    }
-
-    fn size_hint(&self) -> (usize, Option<usize>) {
-        (self.left, Some(self.left))
-    }
-}
-
-impl DoubleEndedIterator for Walk<'_> {
-    #[inline]
-    fn next_back(&mut self) -> Option<Index> {
-        self.left = self.left.checked_sub(1)?;
-        self.back = self.order.around(self.back).prev;
-        self.back
-    }
-}
-
-impl ExactSizeIterator for Walk<'_> {}

@@ -5,7 +5,7 @@ use core::marker::PhantomData;
 use core::ptr::{self, NonNull};
 
 use super::id::Index;
-use super::stamps::Label;
+use super::label::Label;
 use crate::{AllocError, Arena, typed};
 
 /// `value` is there unless `label` says that the slot is free.

@@ -2,53 +2,35 @@
 //!
 //! A pool draws runs of stamps from one counter, each run as long as all its earlier ones together.
 //! So it touches the counter about once for each doubling, and wastes at most half of what it draws.
-//! The counter never wraps: 2⁶³ stamps last for a century at a billion objects a second, and after
+//! The counter never wraps: its stamps last for a century at a billion objects a second, and after
 //! that insertion fails.
 
 use core::sync::atomic::AtomicU64;
 use core::sync::atomic::Ordering::Relaxed;
 
 use super::array::Array;
+use super::label::FIRST_OCCUPIED;
 use crate::{AllocError, Arena};
 
 const FIRST_RUN: u64 = 256;
 /// The lowest bit belongs to the keep mark.
 const STEP: u64 = 2;
 
-static UNDRAWN: AtomicU64 = AtomicU64::new(1 + STEP);
+static UNDRAWN: AtomicU64 = AtomicU64::new(FIRST_OCCUPIED + 1);
 
-/// An odd number above 1.
+/// An odd number.
 #[derive(Clone, Copy)]
 pub(super) struct Stamp(u64);
 
 impl Stamp {
     #[inline(always)]
+    pub fn near(bits: u64) -> Stamp {
+        Stamp(bits | 1)
+    }
+
+    #[inline(always)]
     pub fn bits(self) -> u64 {
         self.0
-    }
-}
-
-/// What a slot says of itself: zero if it is free, else its object's stamp, less one if that is kept.
-#[derive(Clone, Copy, PartialEq)]
-pub(super) struct Label(u64);
-
-impl Label {
-    pub const FREE: Label = Label(0);
-
-    #[inline(always)]
-    pub fn new(stamp: Stamp, keep: bool) -> Label {
-        Label(stamp.0 - u64::from(keep))
-    }
-
-    /// That of a free slot is no object's.
-    #[inline(always)]
-    pub fn stamp(self) -> Stamp {
-        Stamp(self.0 | 1)
-    }
-
-    #[inline]
-    pub fn is_kept(self) -> bool {
-        self.0 & 1 == 0
     }
 }
 
@@ -76,6 +58,11 @@ impl Stamps {
     #[inline(always)]
     pub fn is_paused(&self) -> bool {
         self.next == self.pause
+    }
+
+    /// How many may be issued before the pause.
+    pub fn left(&self) -> usize {
+        usize::try_from((self.pause - self.next) / STEP).unwrap_or(usize::MAX)
     }
 
     pub fn pause(&mut self) {

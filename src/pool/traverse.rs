@@ -1,62 +1,59 @@
 //! Going through a pool's objects in order.
 
-use super::{Id, Index, Pool, Slots};
+use core::ops::Deref;
 
-/// # Safety
-/// The slot has an object.
-#[inline(always)]
-unsafe fn object_at<T>(slots: &Slots<T>, index: Index) -> (Id<T>, *mut T) {
-    // SAFETY: the caller's promise.
-    unsafe {
-        let slot = slots.at(index);
-        (Id::new((*slot).label.stamp(), index), &raw mut (*slot).value)
-    }
-}
+use super::label::Way;
+use super::order::position;
+use super::{Id, Index, Pool};
 
 impl<T> Pool<T> {
     /// The first object.
     #[inline]
     pub fn first(&self) -> Option<Id<T>> {
-        self.neighbours(None).1
+        Some(self.neighbour(None, Way::Forward)?.0)
     }
 
     /// The last object.
     #[inline]
     pub fn last(&self) -> Option<Id<T>> {
-        self.neighbours(None).0
+        Some(self.neighbour(None, Way::Back)?.0)
     }
 
     /// The object after `id`. `None` if that is the last, or is not in this pool.
     #[inline]
     pub fn next(&self, id: Id<T>) -> Option<Id<T>> {
-        self.neighbours(Some(id)).1
+        self.find(id)?;
+        Some(self.neighbour(Some(id.index), Way::Forward)?.0)
     }
 
     /// The object before `id`. `None` if that is the first, or is not in this pool.
     #[inline]
     pub fn previous(&self, id: Id<T>) -> Option<Id<T>> {
-        self.neighbours(Some(id)).0
+        self.find(id)?;
+        Some(self.neighbour(Some(id.index), Way::Back)?.0)
     }
 
+    /// The object next to that in slot `from`, which has one. `None` stands for both ends.
     #[inline(always)]
-    fn neighbours(&self, id: Option<Id<T>>) -> (Option<Id<T>>, Option<Id<T>>) {
-        if id.is_some_and(|id| !self.contains(id)) {
-            return (None, None);
+    fn neighbour(&self, from: Option<Index>, way: Way) -> Option<(Id<T>, *mut T)> {
+        let index = match (self.order.is_linked(), way) {
+            (true, Way::Forward) => self.order.around(from).next,
+            (true, Way::Back) => self.order.around(from).prev,
+            (false, Way::Back) if from.is_none() => self.plain_neighbour(self.used, way),
+            (false, _) => self.plain_neighbour(position(from), way),
+        }?;
+        // SAFETY: the slot has an object.
+        unsafe {
+            let slot = self.slots.at(index);
+            Some((Id::new((*slot).label.stamp(), index), &raw mut (*slot).value))
         }
-        let link = self.order.around(id.map(|id| id.index));
-        // SAFETY: the link is in the ring, so its neighbours are too.
-        let id_at = |index| unsafe { object_at(&self.slots, index).0 };
-        (link.prev.map(id_at), link.next.map(id_at))
     }
 
     /// The objects in order, with their ids.
     #[inline]
     pub fn iter(&self) -> impl DoubleEndedIterator<Item = (Id<T>, &T)> + ExactSizeIterator {
-        // SAFETY: each slot in the ring has an object.
-        self.order.walk(self.len()).map(|index| unsafe {
-            let (id, value) = object_at(&self.slots, index);
-            (id, &*value)
-        })
+        // SAFETY: the walk gives objects, and borrows their pool.
+        Walk::new(self).map(|(id, value)| (id, unsafe { &*value }))
     }
 
     /// The objects in order, with their ids.
@@ -70,12 +67,47 @@ impl<T> Pool<T> {
     /// ```
     #[inline]
     pub fn iter_mut(&mut self) -> impl DoubleEndedIterator<Item = (Id<T>, &mut T)> + ExactSizeIterator {
-        // Holding `&mut` gives the iterator the auto traits of `&mut T`.
-        let (len, slots) = (self.len(), &mut self.slots);
-        // SAFETY: each slot in the ring has an object, and the walk gives it once.
-        self.order.walk(len).map(move |index| unsafe {
-            let (id, value) = object_at(slots, index);
-            (id, &mut *value)
-        })
+        // SAFETY: the walk gives each object once, and borrows their pool exclusively.
+        Walk::new(self).map(|(id, value)| (id, unsafe { &mut *value }))
     }
 }
+
+/// Each object once. `P` is the borrow of the pool, which decides the auto traits.
+struct Walk<P> {
+    pool: P,
+    /// What each end gave last.
+    front: Option<Index>,
+    back: Option<Index>,
+    left: usize,
+}
+
+impl<T, P: Deref<Target = Pool<T>>> Walk<P> {
+    #[inline]
+    fn new(pool: P) -> Self {
+        Walk { left: pool.len(), pool, front: None, back: None }
+    }
+}
+
+impl<T, P: Deref<Target = Pool<T>>> Iterator for Walk<P> {
+    type Item = (Id<T>, *mut T);
+
+    #[inline]
+    fn next(&mut self) -> Option<Self::Item> {
+        self.left = self.left.checked_sub(1)?;
+        self.pool.neighbour(self.front, Way::Forward).inspect(|(id, _)| self.front = Some(id.index))
+    }
+
+    fn size_hint(&self) -> (usize, Option<usize>) {
+        (self.left, Some(self.left))
+    }
+}
+
+impl<T, P: Deref<Target = Pool<T>>> DoubleEndedIterator for Walk<P> {
+    #[inline]
+    fn next_back(&mut self) -> Option<Self::Item> {
+        self.left = self.left.checked_sub(1)?;
+        self.pool.neighbour(self.back, Way::Back).inspect(|(id, _)| self.back = Some(id.index))
+    }
+}
+
+impl<T, P: Deref<Target = Pool<T>>> ExactSizeIterator for Walk<P> {}

@@ -121,10 +121,21 @@ impl Extents {
     /// The first [`RECORD`] bytes of `extent` exist, and are the list's alone while it is on it.
     #[inline]
     pub unsafe fn push(&self, extent: Extent) {
-        debug_assert!(extent.len() >= RECORD);
-        let next = self.0.replace(Some(extent.start));
         // SAFETY: the caller's promise.
-        unsafe { extent.start.cast().write(Record { next, end: extent.end }) };
+        unsafe { self.insert(None, extent) }
+    }
+
+    /// # Safety
+    /// As for [`Self::push`], and `after` is on the list.
+    #[inline]
+    pub unsafe fn insert(&self, after: Option<Extent>, extent: Extent) {
+        debug_assert!(extent.len() >= RECORD);
+        let link = after.map_or(self.0.as_ptr(), |after| after.start.as_ptr().cast());
+        // SAFETY: the caller's promise, and a record starts with its link.
+        unsafe {
+            extent.start.cast().write(Record { next: link.read_unaligned(), end: extent.end });
+            link.write_unaligned(Some(extent.start));
+        }
     }
 
     #[inline]

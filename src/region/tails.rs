@@ -5,21 +5,16 @@ use core::cell::Cell;
 
 use super::extent::{Extent, Extents, RECORD};
 
-const FILES: usize = 8;
+/// A tail is filed no deeper than this, so a pile of them does not slow the region down.
+const DEEPEST: usize = 16;
 
-/// A file for each doubling of length from [`RECORD`] up. The last takes all that are longer.
+/// Two words, since every scope starts with one.
 #[derive(Default)]
 pub(super) struct Tails {
-    files: [Extents; FILES],
-    /// The length of the longest tail that was ever filed, which spares most searches.
-    longest: Cell<usize>,
+    /// The longest first, as far down as [`DEEPEST`].
+    file: Extents,
     /// The sum of those that were too short to file.
     scraps: Cell<usize>,
-}
-
-#[inline]
-fn file_of(len: usize) -> usize {
-    ((len / RECORD).max(1).ilog2() as usize).min(FILES - 1)
 }
 
 impl Tails {
@@ -28,26 +23,22 @@ impl Tails {
     #[inline]
     pub unsafe fn file(&self, tail: Extent) {
         if tail.len() < RECORD {
-            self.scraps.set(self.scraps.get() + tail.len());
-        } else {
-            self.longest.set(self.longest.get().max(tail.len()));
-            // SAFETY: the caller's promise, and the tail is long enough.
-            unsafe { self.files[file_of(tail.len())].push(tail) };
+            return self.scraps.set(self.scraps.get() + tail.len());
         }
+        let longer = self.file.iter().take(DEEPEST).take_while(|filed| filed.len() > tail.len()).last();
+        // SAFETY: the caller's promise, and the tail is long enough.
+        unsafe { self.file.insert(longer, tail) };
     }
 
-    /// Takes a short tail that has room for `layout`. It tries only the newest of each file.
+    /// Takes the longest tail, if it has room for `layout`.
     #[inline]
     pub fn take(&self, layout: Layout) -> Option<Extent> {
-        if layout.size() > self.longest.get() {
-            return None;
-        }
-        let fits = |file: &&Extents| file.first().is_some_and(|tail| tail.cut(layout).is_some());
-        self.files[file_of(layout.size())..].iter().find(fits)?.pop()
+        self.file.first()?.cut(layout)?;
+        self.file.pop()
     }
 
     pub fn iter(&self) -> impl Iterator<Item = Extent> {
-        self.files.iter().flat_map(Extents::iter)
+        self.file.iter()
     }
 
     pub fn scraps(&self) -> usize {

@@ -20,10 +20,10 @@ fn the_pools_of_one_type_share_a_line_until_they_are_dropped() {
 
     let line = line_of::<Symbol>().unwrap();
     assert_eq!((line.pools, line.objects, line.object_size, line.total_bytes, line.recycled), (2, 6, 40, 240, 2));
-    assert_eq!(line.reserved_bytes, 2 * 7 * (40 + 16));
+    assert_eq!(line.reserved_bytes, 7 * (40 + 16) + 7 * (40 + 8), "only the first has links");
     let text = detailed_report().to_string();
     let printed = text.lines().find(|line| line.ends_with("[u32; 10]")).unwrap();
-    assert_eq!(Vec::from_iter(printed.split_whitespace()).join(" "), "2 6 40 B 240 B 784 B 2 [u32; 10]");
+    assert_eq!(Vec::from_iter(printed.split_whitespace()).join(" "), "2 6 40 B 240 B 728 B 2 [u32; 10]");
     assert!(report().pools.is_empty());
 
     drop(first);

@@ -11,7 +11,7 @@ fn memory_comes_from_the_arena_that_was_current_and_goes_back_from_any_thread() 
     let mut pool = arena.scope(Pool::new);
     assert_eq!((pool.arena(), live(&arena)), (&arena, (0, 0)));
     other.scope(|| (0..1000u64).for_each(|value| _ = pool.insert(value)));
-    assert!((24_000..26_000).contains(&live(&arena).1), "{:?}", live(&arena));
+    assert!((16_000..17_000).contains(&live(&arena).1), "{:?}", live(&arena));
     assert_eq!(live(&other), (0, 0));
 
     let held = live(&arena);
@@ -20,6 +20,16 @@ fn memory_comes_from_the_arena_that_was_current_and_goes_back_from_any_thread() 
     assert!(live(&arena).1 < held.1 + 100, "freed slots were not reused");
     on_another_thread(|| drop(pool));
     assert_eq!(live(&arena), (0, 0));
+}
+
+#[test]
+fn a_pool_that_has_filled_its_hard_limit_can_reuse_a_slot() {
+    let tight = Arena::builder("tight").hard_limit(40 * KIB).build().unwrap();
+    let mut pool = Pool::new_in(&tight.child("below"));
+    let ids = Vec::from_iter((0u64..).map_while(|value| pool.try_insert(value).ok()));
+    tight.set_hard_limit(Some(tight.total_stats().live_bytes)).unwrap();
+    pool.remove(ids[5]);
+    assert!(pool.try_insert(0).is_ok());
 }
 
 #[test]

@@ -36,16 +36,18 @@ impl Model {
         self.inserted += 1;
     }
 
+    fn remove(&mut self, at: usize) {
+        let twin = self.twins.remove(at);
+        assert_eq!(self.pool.remove(twin.id), Some(twin.serial));
+        self.stale.push(twin.id);
+    }
+
     fn act(&mut self, rng: &mut Rng) {
         let (len, at) = (self.twins.len(), rng.below(self.twins.len().max(1)));
         match rng.below(400) {
             0..130 => self.insert(len),
             130..200 => self.insert(at),
-            200..300 if len > 0 => {
-                let twin = self.twins.remove(at);
-                assert_eq!(self.pool.remove(twin.id), Some(twin.serial));
-                self.stale.push(twin.id);
-            }
+            200..300 if len > 0 => self.remove(at),
             300..390 if len > 0 => {
                 let (twin, keep) = (&mut self.twins[at], !rng.one_in(4));
                 assert_eq!(self.pool.set_keep(twin.id, keep), Some(twin.keep));
@@ -92,6 +94,39 @@ fn two_pools_in_turn_match_plain_lists() {
         }
     }
     assert!(models.iter().all(|model| model.inserted > 1_024), "too few objects to need several runs of stamps");
+}
+
+/// The actions above would soon give a pool links.
+#[test]
+fn a_pool_that_is_filled_and_thinned_in_turns_matches_a_plain_list() {
+    let mut rng = Rng::new(7);
+    for _ in 0..20 {
+        let mut model = Model::default();
+        for _ in 0..4 {
+            (0..rng.below(200)).for_each(|_| model.insert(model.twins.len()));
+            let left = if rng.one_in(4) { model.twins.len() / 4 } else { 0 };
+            while model.twins.len() > left {
+                model.remove(rng.below(model.twins.len()));
+                if rng.one_in(8) {
+                    model.compare();
+                }
+            }
+        }
+        model.compare();
+    }
+}
+
+/// It would not finish if each step crossed the whole gap.
+#[test]
+fn a_large_pool_is_drained_from_both_ends_and_from_within() {
+    let mut pool = Pool::new();
+    let ids = Vec::from_iter((0..400_000).map(|value| pool.insert(value)));
+    for step in 0..99_999 {
+        let around = [pool.first(), pool.previous(ids[200_000]), pool.next(ids[200_000]), pool.last()];
+        let removed = around.map(|id| pool.remove(id.unwrap()).unwrap());
+        assert_eq!(removed, [step, 199_999 - step, 200_001 + step, 399_999 - step]);
+    }
+    assert_eq!((crate::values(&pool), pool.verify()), (vec![99_999, 100_000, 200_000, 300_000], Ok(())));
 }
 
 #[test]

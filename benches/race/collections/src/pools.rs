@@ -20,7 +20,7 @@ const LARGE: usize = 750_000;
 /// In each row.
 const OPERATIONS: usize = 6_000_000;
 
-pub const fn rows<P: Pool>() -> [Row; 6] {
+pub const fn rows<P: Pool>() -> [Row; 8] {
     [
         Row { name: "insert-small", about: "fills new pools with 3,000 objects", run: || insert::<P>(SMALL) },
         Row { name: "insert-large", about: "fills new pools with 750,000 objects", run: || insert::<P>(LARGE) },
@@ -28,6 +28,8 @@ pub const fn rows<P: Pool>() -> [Row; 6] {
         Row { name: "get-large", about: "reads 750,000 objects in random order", run: || get::<P>(LARGE) },
         Row { name: "remove-small", about: "removes 3,000 objects in random order", run: || remove::<P>(SMALL) },
         Row { name: "remove-large", about: "removes 750,000 objects in random order", run: || remove::<P>(LARGE) },
+        Row { name: "replace-small", about: "replaces objects at random among 3,000", run: || replace::<P>(SMALL) },
+        Row { name: "replace-large", about: "replaces objects at random among 750,000", run: || replace::<P>(LARGE) },
     ]
 }
 
@@ -70,6 +72,20 @@ fn get<P: Pool>(len: usize) -> Reading {
     fill(&mut pool, &mut ids, len);
     shuffle(&mut ids, &mut Rng::new(1));
     Reading::take(|| (0..OPERATIONS / len).map(|_| read_all(black_box(&pool), &ids)).sum())
+}
+
+fn replace<P: Pool>(len: usize) -> Reading {
+    let (mut pool, mut ids, mut rng) = (P::default(), Vec::new(), Rng::new(1));
+    fill(&mut pool, &mut ids, len);
+    Reading::take(|| {
+        let step = |number| {
+            let id = &mut ids[rng.below(len)];
+            let old = pool.remove(*id).map_or(0, |object| object[0]);
+            *id = pool.insert([number; 4]);
+            old
+        };
+        (0..OPERATIONS as u64).map(step).sum()
+    })
 }
 
 /// The pool is refilled between rounds, which is not timed.

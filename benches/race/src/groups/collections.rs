@@ -20,6 +20,12 @@ const POOLS: [Workload; 6] = [
     ("remove-large", "remove 750,000 objects in random order", false),
 ];
 
+/// These show what keeping the order costs once freed slots are reused.
+const REPLACING: [Workload; 2] = [
+    ("replace-small", "replace objects at random among 3,000", true),
+    ("replace-large", "replace objects at random among 750,000", false),
+];
+
 const INTERNERS: [Workload; 4] = [
     ("hits-1", "intern known names on one thread", true),
     ("hits-2", "intern known names on two threads", false),
@@ -28,7 +34,7 @@ const INTERNERS: [Workload; 4] = [
 ];
 
 pub fn group() -> Group {
-    let pools = rows("pool", "slotmap", &POOLS, AtMost(1.1));
+    let pools = rows("pool", "slotmap", &POOLS, AtMost(1.1)).chain(rows("pool", "slotmap", &REPLACING, AtMost(1.1)));
     let interners = ["lasso", "ustr"].into_iter().flat_map(|peer| rows("interner", peer, &INTERNERS, Below(1.0)));
     Group::new(
         "collections",
