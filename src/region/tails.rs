@@ -5,13 +5,13 @@ use core::cell::Cell;
 
 use super::extent::{Extent, Extents, RECORD};
 
-/// A tail is filed no deeper than this, so a pile of them does not slow the region down.
+/// A tail is filed and sought no deeper than this, so a pile of them does not slow the region down.
 const DEEPEST: usize = 16;
 
 /// Two words, since every scope starts with one.
 #[derive(Default)]
 pub(super) struct Tails {
-    /// The longest first, as far down as [`DEEPEST`].
+    /// The longest first, unless there have been more than [`DEEPEST`].
     file: Extents,
     /// The sum of those that were too short to file.
     scraps: Cell<usize>,
@@ -30,11 +30,11 @@ impl Tails {
         unsafe { self.file.insert(longer, tail) };
     }
 
-    /// Takes the longest tail, if it has room for `layout`.
+    /// Takes the first tail that has room for `layout`.
     #[inline]
     pub fn take(&self, layout: Layout) -> Option<Extent> {
-        self.file.first()?.cut(layout)?;
-        self.file.pop()
+        let fitting = self.file.iter().take(DEEPEST).find(|tail| tail.cut(layout).is_some())?;
+        self.file.remove(|tail| tail == fitting)
     }
 
     pub fn iter(&self) -> impl Iterator<Item = Extent> {
