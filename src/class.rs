@@ -104,6 +104,14 @@ impl Classes {
     pub const fn with(self, class: Class) -> Classes {
         Classes(self.0 | 1 << class.index())
     }
+
+    pub const fn without(self, class: Class) -> Classes {
+        Classes(self.0 & !(1 << class.index()))
+    }
+
+    pub const fn contains(self, class: Class) -> bool {
+        self.0 >> class.index() & 1 != 0
+    }
 }
 
 impl Iterator for Classes {

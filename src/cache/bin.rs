@@ -12,7 +12,7 @@
 //! bin the next time that it holds the lock of the cache's shard, which guards all but `top`.
 
 use crate::os;
-use crate::raw::Addr;
+use crate::raw::{Addr, seldom};
 use crate::sync::{AtomicUsize, Cell, Ordering, light_fence};
 
 const SLOT: usize = size_of::<Addr>();
@@ -56,6 +56,7 @@ impl Bin {
         self.top.store(top, Ordering::Release);
         light_fence();
         if top < self.floor.load(Ordering::Relaxed) {
+            seldom();
             self.top.store(old, Ordering::Release);
             return None;
         }
@@ -73,6 +74,7 @@ impl Bin {
     pub fn push(&self, block: Addr) -> bool {
         let top = self.top.load(Ordering::Relaxed);
         if top == self.end.get() {
+            seldom();
             return false;
         }
         // SAFETY: `top` is in the stack, and no thief reads at or above it.
@@ -125,6 +127,12 @@ impl Bin {
     #[inline]
     pub(super) fn note_taken(&self, count: usize) {
         self.stolen.set(self.stolen.get() + count as u16);
+    }
+
+    /// Notes that the newest `count` blocks of a thawed bin are gone. For the owner only.
+    #[inline]
+    pub(super) fn forget_newest(&self, count: usize) {
+        self.top.store(self.top.load(Ordering::Relaxed) - count * SLOT, Ordering::Relaxed);
     }
 
     /// Moves the blocks down over those that were taken, gives up `spare` empty slots, and allows

@@ -91,6 +91,7 @@ impl Locked {
         cache.tag.set(Tag::NEVER);
         cache.heap.set(None);
         cache.thread.set(None);
+        cache.hand_backs.set(0);
         heap.caches.remove(cache);
         self.roster.set(cache, Rest::Asleep);
         for bin in cache.stacked.get().map(|class| cache.bin(class)) {

@@ -64,6 +64,11 @@ pub(crate) struct Cache {
     evicted: Cell<bool>,
     /// The classes whose bins have a stack.
     stacked: Cell<Classes>,
+    /// Those whose bins have been refilled since they were last full.
+    emptied: Cell<Classes>,
+    /// How many more frees go straight to their slabs if their bins have no room yet. A new thread
+    /// starts by freeing what it was handed, which shares cache lines with what others were handed.
+    hand_backs: Cell<u8>,
     /// The bytes that the bins of spans have room for.
     span_room: Cell<usize>,
     /// The same for the bins of small blocks.
@@ -106,6 +111,8 @@ impl Cache {
             frozen: Cell::new(false),
             evicted: Cell::new(false),
             stacked: Cell::new(Classes::NONE),
+            emptied: Cell::new(Classes::NONE),
+            hand_backs: Cell::new(0),
             span_room: Cell::new(0),
             slab_room: Cell::new(0),
             counted: Cell::new(0),
@@ -143,17 +150,19 @@ impl Cache {
 
 /// Blocks on their way out of a bin.
 struct Load {
-    blocks: [core::mem::MaybeUninit<Addr>; sizing::MOST_ROOM],
+    blocks: [core::mem::MaybeUninit<Addr>; sizing::MOST_LOAD],
 }
 
 impl Load {
     #[inline(always)]
     fn new() -> Load {
-        Load { blocks: [core::mem::MaybeUninit::uninit(); sizing::MOST_ROOM] }
+        Load { blocks: [core::mem::MaybeUninit::uninit(); sizing::MOST_LOAD] }
     }
 
+    /// Takes as many of the first `blocks` as fit.
     #[inline]
     fn copy(&mut self, blocks: &[Addr]) -> &mut [Addr] {
+        let blocks = &blocks[..blocks.len().min(sizing::MOST_LOAD)];
         let copy = self.blocks[..blocks.len()].as_mut_ptr().cast::<Addr>();
         // SAFETY: `copy` has as many slots as `blocks`, and all are written.
         unsafe {

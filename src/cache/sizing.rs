@@ -2,15 +2,17 @@
 //!
 //! Both start small and grow with use, so that an idle thread or a small arena holds little.
 
-use super::Cache;
 use super::bin::PAD;
+use super::{Cache, TABLED_MAX};
 use crate::class::Class;
 use crate::heap::Locked;
 use crate::raw::Addr;
 
 /// The slots of a stack at each of its sizes. With the pad, each is a power of two.
-const STACKS: [usize; 4] = [16 - PAD, 64 - PAD, 256 - PAD, 512 - PAD];
-pub(super) const MOST_ROOM: usize = STACKS[STACKS.len() - 1];
+const STACKS: [usize; 6] = [16 - PAD, 64 - PAD, 256 - PAD, 512 - PAD, 1024 - PAD, 4096 - PAD];
+const MOST_ROOM: usize = STACKS[STACKS.len() - 1];
+/// The most blocks that move between a bin and the heaps at once.
+pub(super) const MOST_LOAD: usize = 512;
 /// The bins of spans stop growing once they have room for this many bytes together.
 const MOST_SPAN_ROOM: usize = 8 << 20;
 const FIRST_BATCH_BYTES: usize = 128;
@@ -20,12 +22,17 @@ fn most_room(class: Class) -> usize {
     class.divisor().divide(128 << 10).clamp(if class.is_small() { 12 } else { 4 }, MOST_ROOM)
 }
 
+/// Beyond this, a bin has to show that it would use what it keeps.
+fn modest_room(class: Class) -> usize {
+    if class.size() > TABLED_MAX { most_room(class) } else { class.divisor().divide(BATCH_BYTES).min(STACKS[2]) }
+}
+
 pub(super) fn first_batch(class: Class) -> usize {
     if class.size() > 512 { 1 } else { class.divisor().divide(FIRST_BATCH_BYTES).max(2) }
 }
 
 pub(super) fn next_batch(class: Class, batch: usize) -> usize {
-    (batch + batch.div_ceil(2)).min(class.divisor().divide(BATCH_BYTES)).clamp(1, MOST_ROOM / 2)
+    (batch + batch.div_ceil(2)).min(class.divisor().divide(BATCH_BYTES)).clamp(1, STACKS[2])
 }
 
 pub(super) fn stack_class(slots: usize) -> Class {
@@ -42,6 +49,13 @@ impl Cache {
         self.bin(class).room()
     }
 
+    /// Gives a full bin more room if it is small, or if it has also run empty since it was last full.
+    /// So a thread that only frees keeps little, and one that builds and drops in turns keeps enough.
+    pub(super) fn make_room_for_a_free(&self, shard: &mut Locked, class: Class, has_run_empty: bool) -> usize {
+        let wanted = self.bin(class).len() + 1;
+        self.make_room(shard, class, if has_run_empty { wanted } else { wanted.min(modest_room(class)) })
+    }
+
     /// Thaws a bin. One of spans gives up its empty room, so that other classes can have it.
     #[inline]
     pub(super) fn thaw_bin(&self, class: Class) {
@@ -51,13 +65,20 @@ impl Cache {
         bin.thaw(spare);
     }
 
+    /// Leaves an empty, thawed bin of small blocks with its stack, but no room.
+    pub(super) fn give_up_room(&self, class: Class) {
+        let bin = self.bin(class);
+        self.slab_room.set(self.slab_room.get() - (bin.room() * class.size()) as u32);
+        bin.thaw(bin.room());
+    }
+
     fn grow(&self, shard: &mut Locked, class: Class, wanted: usize) {
         let bin = self.bin(class);
         let (old_room, old_slots) = (bin.room(), usize::from(bin.slots.get()));
         let slots = STACKS.into_iter().find(|&slots| slots >= wanted).unwrap_or(MOST_ROOM);
         // Room for a large block is dear, so it grows by one block at a time.
-        let room = if class.size() <= 1024 { slots } else { wanted.min(slots) };
-        let room = room.min(most_room(class));
+        let room = if class.size() <= TABLED_MAX { slots } else { wanted.min(slots) };
+        let room = room.min(if wanted <= modest_room(class) { modest_room(class) } else { most_room(class) });
         let gained = room.saturating_sub(old_room) * class.size();
         let cost = if class.is_small() { 0 } else { gained };
         if room <= old_room || self.span_room.get() + cost > MOST_SPAN_ROOM {
@@ -85,6 +106,10 @@ impl Cache {
 fn new_stack(shard: &mut Locked, slots: usize) -> Option<Addr> {
     let stack = shard.take_meta(stack_class(slots))?;
     // SAFETY: the block is new, and this long.
-    unsafe { stack.ptr::<Addr>().write_bytes(0, slots + PAD) };
+    unsafe {
+        stack.ptr::<Addr>().write_bytes(0, slots + PAD);
+        // A prefetch of null would walk the page tables every time.
+        stack.ptr::<[Addr; PAD]>().write([stack; PAD]);
+    }
     Some(stack)
 }

@@ -1,11 +1,16 @@
 //! Batches of blocks between a cache and the heaps.
 
-use super::{Cache, Load, Rest, sizing};
+use super::{Cache, Load, Rest, TABLED_MAX, sizing};
 use crate::class::Class;
 use crate::corruption::{Checked, ensure};
 use crate::heap::{self, Account, AllShards, Fill, Heap, Limits, Locked, Shortfall};
+use crate::os::ThreadId;
 use crate::page::UNIT;
 use crate::raw::{Addr, Ptr};
+
+/// Blocks up to this size often share a pair of cache lines with a neighbour.
+const SHARES_LINES: usize = 128;
+const HAND_BACKS: u8 = 64;
 
 /// What the cache's owner does.
 impl Cache {
@@ -58,6 +63,7 @@ impl Cache {
             return shard.take_small(heap, class, limits).map(|block| block.addr);
         }
         bin.fill(batch, |slots| shard.take(heap, class, slots, limits))?;
+        self.emptied.set(self.emptied.get().with(class));
         bin.batch.set(sizing::next_batch(class, batch) as u16);
         bin.pop().ok_or(Shortfall::Memory)
     }
@@ -69,7 +75,9 @@ impl Cache {
     pub unsafe fn overflow(&self, class: Class, block: Addr) {
         let (mut shard, _) = self.lock_home();
         let bin = self.bin(class);
-        let room = if self.frozen.get() { 0 } else { self.make_room(&mut shard, class, bin.len() + 1) };
+        let has_run_empty = self.emptied.replace(self.emptied.get().without(class)).contains(class);
+        let is_kept = !self.frozen.get() && !self.hands_back(class);
+        let room = if is_kept { self.make_room_for_a_free(&mut shard, class, has_run_empty) } else { 0 };
         if bin.push(block) {
             return;
         }
@@ -78,15 +86,50 @@ impl Cache {
             load.copy(&[block])
         } else {
             // SAFETY: the caller is the owner.
-            let oldest = load.copy(&unsafe { bin.blocks() }[..room.div_ceil(2)]);
-            bin.note_taken(oldest.len());
-            bin.thaw(0);
+            let blocks = unsafe { bin.blocks() };
+            let leaving;
+            if has_run_empty || class.size() > TABLED_MAX {
+                leaving = load.copy(&blocks[..room.div_ceil(2)]);
+                bin.note_taken(leaving.len());
+                bin.thaw(0);
+            } else {
+                // The thread is only freeing, so nothing is worth moving down to keep.
+                leaving = load.copy(&blocks[room.saturating_sub(sizing::MOST_LOAD)..]);
+                bin.forget_newest(leaving.len());
+            }
             let pushed = bin.push(block);
             debug_assert!(pushed);
-            oldest
+            leaving
         };
         // SAFETY: the blocks were freed, and have left the bin.
         unsafe { heap::give_all(shard, class, leaving, &self.in_transit) };
+    }
+
+    /// Gives all the blocks back to the heaps.
+    ///
+    /// # Safety
+    /// No other thread owns the cache.
+    pub unsafe fn empty(&self) {
+        self.freeze(&self.home.lock());
+        // SAFETY: the caller's promise.
+        unsafe { self.drain() };
+    }
+
+    fn hands_back(&self, class: Class) -> bool {
+        let hands_back = self.hand_backs.get() > 0 && class.size() <= SHARES_LINES && self.bin(class).room() == 0;
+        self.hand_backs.set(self.hand_backs.get() - u8::from(hands_back));
+        hands_back
+    }
+
+    /// Readies a cache that has just been opened to be a new thread's root cache.
+    pub fn welcome(&self, home: &Locked, thread: Option<ThreadId>) {
+        self.thread.set(thread);
+        self.hand_backs.set(HAND_BACKS);
+        if !self.frozen.get() {
+            let tiny = self.stacked.get().take_while(|class| class.size() <= SHARES_LINES);
+            tiny.for_each(|class| self.give_up_room(class));
+            home.roster.recount(self);
+        }
     }
 }
 
@@ -114,7 +157,7 @@ impl Cache {
         let mut load = Load::new();
         for class in self.stacked.get() {
             let bin = self.bin(class);
-            if self.frozen.get() && bin.len() > 0 {
+            while self.frozen.get() && bin.len() > 0 {
                 // SAFETY: the bin is still frozen; the rest is the caller's promise.
                 let blocks = load.copy(unsafe { bin.blocks() });
                 bin.note_taken(blocks.len());
@@ -131,13 +174,15 @@ impl Cache {
     /// The cache will never have an owner again, and its arena has no other heap.
     pub unsafe fn drain_at_home(&self, home: &mut Locked) {
         let mut load = Load::new();
-        for class in self.stacked.get().filter(|&class| self.bin(class).len() > 0) {
-            // SAFETY: nothing pops. The blocks were freed, and leave the bin.
-            unsafe {
-                let blocks = load.copy(self.bin(class).blocks());
-                self.bin(class).note_taken(blocks.len());
-                let strays = home.give_own(class, blocks);
-                debug_assert!(strays.is_none());
+        for class in self.stacked.get() {
+            while self.bin(class).len() > 0 {
+                // SAFETY: nothing pops. The blocks were freed, and leave the bin.
+                unsafe {
+                    let blocks = load.copy(self.bin(class).blocks());
+                    self.bin(class).note_taken(blocks.len());
+                    let strays = home.give_own(class, blocks);
+                    debug_assert!(strays.is_none());
+                }
             }
         }
     }
@@ -157,9 +202,14 @@ impl Cache {
         let mut load = Load::new();
         self.stacked.get().filter(|_| self.frozen.get()).try_for_each(|class| {
             // SAFETY: the bin is frozen; the rest is the caller's promise.
-            let blocks = load.copy(unsafe { self.bin(class).blocks() });
-            blocks.sort_unstable();
-            blocks.windows(2).try_for_each(|pair| ensure(pair[0] != pair[1], "a block was freed twice", pair[0]))?;
+            let blocks = unsafe { self.bin(class).blocks() };
+            for start in (0..blocks.len()).step_by(sizing::MOST_LOAD) {
+                let sorted = load.copy(&blocks[start..]);
+                sorted.sort_unstable();
+                let within = sorted.windows(2).find(|pair| pair[0] == pair[1]).map(|pair| &pair[0]);
+                let later = || blocks[start + sorted.len()..].iter().find(|block| sorted.binary_search(block).is_ok());
+                within.or_else(later).map_or(Ok(()), |&block| ensure(false, "a block was freed twice", block))?;
+            }
             // SAFETY: a block is pushed only after its segment's table has been read.
             blocks.iter().try_for_each(|&block| unsafe { shards.verify_cached(account, class, block) })
         })

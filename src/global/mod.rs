@@ -16,7 +16,7 @@ pub(crate) use slow::Passed;
 use crate::cache::TABLED_MAX;
 use crate::class::last_byte;
 use crate::page::Segment;
-use crate::raw::Addr;
+use crate::raw::{Addr, seldom};
 use crate::thread;
 
 /// The allocator.
@@ -46,6 +46,7 @@ unsafe impl GlobalAlloc for Bare {
         {
             return block.ptr();
         }
+        seldom();
         slow::alloc(layout.into())
     }
 
@@ -59,6 +60,7 @@ unsafe impl GlobalAlloc for Bare {
                 return;
             }
         }
+        seldom();
         // SAFETY: the caller's promise.
         unsafe { slow::free(block, layout.into()) }
     }
@@ -73,6 +75,7 @@ unsafe impl GlobalAlloc for Bare {
             unsafe { block.ptr::<u8>().write_bytes(0, layout.size()) };
             return block.ptr();
         }
+        seldom();
         slow::alloc_zeroed(layout.into())
     }
 

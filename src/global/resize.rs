@@ -30,7 +30,7 @@ pub(super) unsafe fn realloc(block: Addr, old: Layout, new_size: usize) -> *mut 
             if let Some(moved) = to.pop() {
                 // SAFETY: both blocks are live and this long, and the old one is not used again.
                 unsafe {
-                    copy(block, moved, old.size().min(new_size));
+                    copy_small(block, moved, old.size().min(new_size));
                     if !from.push(block) {
                         slow::free(block, old.into());
                     }
@@ -86,6 +86,27 @@ unsafe fn copy(from: Addr, to: Addr, len: usize) {
     if !cfg!(feature = "debug-tracking") {
         // SAFETY: the caller's promise.
         unsafe { to.ptr::<u8>().copy_from_nonoverlapping(from.ptr(), len) };
+    }
+}
+
+/// Like [`copy`], with no call for the shortest lengths, which are the commonest.
+///
+/// # Safety
+/// As for [`copy`].
+#[inline(always)]
+unsafe fn copy_small(from: Addr, to: Addr, len: usize) {
+    /// No block is shorter.
+    const PIECE: usize = 16;
+    // SAFETY: the caller's promise, and each piece ends within `len` or within the first piece.
+    unsafe {
+        if len <= 4 * PIECE {
+            let last = len.saturating_sub(PIECE);
+            for offset in [0, last.min(PIECE), last.min(2 * PIECE), last] {
+                copy(from + offset, to + offset, PIECE);
+            }
+        } else {
+            copy(from, to, len);
+        }
     }
 }
 

@@ -2,7 +2,7 @@
 //!
 //! A heap's `growth` for a class counts up as the class is used. Below [`NURSERY_STEPS`] the blocks
 //! come from mixed slabs, so that a small arena does not pay a slab for each class. From there on,
-//! each step doubles the length of the next slab, up to the arena's page size.
+//! each slab is a step, and slabs double in length every few steps, up to the arena's page size.
 
 use super::{Account, Block, DEFAULT_PAGE_SIZE, Heap, Limits, Locked, Shortfall, add, sub};
 use crate::class::Class;
@@ -14,7 +14,9 @@ use crate::slab::{self, MIXED_LEN, SLAB_MAX};
 const NURSERY_MAX: usize = 512;
 const NURSERY_STEP: usize = 128;
 const NURSERY_STEPS: u8 = 16;
-const LAST_STEP: u8 = NURSERY_STEPS + (SLAB_MAX / UNIT).ilog2() as u8;
+/// The unused part of a class's newest slab is then small beside what the class has in use.
+const STEPS_TO_DOUBLE: u8 = 4;
+const LAST_STEP: u8 = NURSERY_STEPS + STEPS_TO_DOUBLE * (SLAB_MAX / UNIT).ilog2() as u8;
 /// How many mixed slabs are tried for a block before another is opened.
 const MIXED_PROBES: usize = 3;
 /// How many of an arena's other heaps are asked for a slab, and how many slabs such a heap keeps.
@@ -108,10 +110,10 @@ impl Locked {
         heap.partial(Kind::Slab(class)).first().or_else(|| {
             let growth = &heap.growth[class.index()];
             let units = (wanted * class.size()).div_ceil(UNIT).next_power_of_two();
-            let step = growth.get().max(NURSERY_STEPS + units.ilog2() as u8);
+            let step = growth.get().max(NURSERY_STEPS + STEPS_TO_DOUBLE * units.ilog2() as u8);
             growth.set(LAST_STEP.min(step + 1));
             let page_size = heap.account.get().map_or(DEFAULT_PAGE_SIZE, |account| account.page_size);
-            let len = slab::length(class, page_size.min(UNIT << (step - NURSERY_STEPS)));
+            let len = slab::length(class, page_size.min(UNIT << ((step - NURSERY_STEPS) / STEPS_TO_DOUBLE)));
             self.open_slab(heap, Kind::Slab(class), class, len)
         })
     }
@@ -177,6 +179,14 @@ impl Locked {
 }
 
 impl Heap {
+    /// Halves the length of new slabs. Without this, short threads that come and go would in the
+    /// end get the longest slab of every class, however little they need.
+    pub fn slow_growth(&self) {
+        for growth in &self.growth {
+            growth.set(growth.get().saturating_sub(STEPS_TO_DOUBLE).max(NURSERY_STEPS));
+        }
+    }
+
     #[inline]
     fn is_in_nursery(&self, class: Class, wanted: usize) -> bool {
         self.growth[class.index()].get() < NURSERY_STEPS

@@ -4,6 +4,7 @@ use core::sync::atomic::AtomicU64;
 use core::sync::atomic::Ordering::Relaxed;
 
 use super::stamps::Stamp;
+use crate::raw::seldom;
 
 const SKIP_BITS: u32 = 31;
 const SKIP_MASK: u64 = (1 << SKIP_BITS) - 1;
@@ -53,9 +54,6 @@ impl Label {
 
     #[inline(always)]
     pub fn has(&self, stamp: Stamp) -> bool {
-        #[cold]
-        fn seldom() {}
-
         let bits = self.bits();
         bits == stamp.bits() || {
             seldom();

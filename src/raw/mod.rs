@@ -7,3 +7,8 @@ mod ptr;
 pub(crate) use addr::Addr;
 pub(crate) use list::{Links, List, Role, role};
 pub(crate) use ptr::{AtomicLink, Ptr};
+
+/// Has the compiler lay out the other branch as the straight line.
+#[cold]
+#[inline]
+pub(crate) fn seldom() {}

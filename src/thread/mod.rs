@@ -158,7 +158,11 @@ impl Thread {
         if let Some(cache) = self.root_cache.take() {
             self.refresh();
             // SAFETY: nothing of this thread leads to the cache any more.
-            unsafe { Tree::lock().retire(cache) };
+            unsafe {
+                // The long part needs no tree lock.
+                cache.empty();
+                Tree::lock().retire(cache);
+            }
             purge::attend();
         }
         self.shard.get().into_iter().for_each(ShardId::leave);
@@ -182,7 +186,8 @@ impl Thread {
             let (shard, id) = (self.shard(), ThreadId::current());
             id.inspect(|&id| Tree::lock().sweep(shard, id));
             let mut shard = shard.lock();
-            self.root_cache.set(shard.open_cache(Node::root().account()).inspect(|cache| cache.thread.set(id)));
+            let cache = shard.open_cache(Node::root().account());
+            self.root_cache.set(cache.inspect(|cache| cache.welcome(&shard, id)));
             self.refresh();
         }
         self.root_cache.get()

@@ -44,17 +44,17 @@ impl Tree {
         }
     }
 
-    /// Gives up a cache, and frees its blocks.
+    /// Gives up a cache that has been [emptied](Cache::empty).
     ///
     /// # Safety
     /// No other thread owns the cache, its arena is alive, and the cache is not used again.
     pub unsafe fn retire(&self, cache: Ptr<Cache>) {
-        cache.freeze(&cache.lock_home().0);
-        // SAFETY: the caller's promise.
-        unsafe { cache.drain() };
-        let (mut shard, heap) = cache.lock_home();
         // SAFETY: the caller's promise, and the tree lock is held.
-        unsafe { shard.close_cache(heap, cache) };
+        unsafe {
+            let (mut shard, heap) = cache.lock_home();
+            heap.slow_growth();
+            shard.close_cache(heap, cache);
+        }
     }
 
     /// Looks at the next two root caches of a shard, and retires those whose threads have ended.
@@ -71,7 +71,10 @@ impl Tree {
             drop(locked);
             if thread.is_some_and(|thread| thread.has_ended(asking)) {
                 // SAFETY: only that thread knew of the cache.
-                unsafe { self.retire(cache) };
+                unsafe {
+                    cache.empty();
+                    self.retire(cache);
+                }
                 shard.leave();
             }
         }
