@@ -5,6 +5,7 @@ mod collections;
 mod memory;
 mod profiling;
 mod regions;
+mod scaling;
 mod tracking;
 
 use crate::allocator::Allocator;
@@ -40,6 +41,8 @@ pub fn all() -> Vec<Group> {
     vec![
         standings("bound", "Allocator-bound rows", workloads::bound::ROWS),
         standings("programs", "Program rows", workloads::programs::ROWS),
+        scaling::group(),
+        scaling::contention(),
         arenas::group(),
         memory::group(),
         memory::big_blocks(),
@@ -80,8 +83,13 @@ mod tests {
         for group in all() {
             for row in &group.rows {
                 let open = matches!(row.entrants, Entrants::Allocators(_));
-                assert_eq!(open, group.layout != Layout::Ratios, "{}", row.name);
-                assert_eq!(row.goal.is_some(), group.layout != Layout::Standings, "{}", row.name);
+                assert_eq!(open, !matches!(group.layout, Layout::Ratios | Layout::Contention), "{}", row.name);
+                assert_eq!(
+                    row.goal.is_some(),
+                    matches!(group.layout, Layout::Ratios | Layout::Targets),
+                    "{}",
+                    row.name
+                );
             }
         }
     }

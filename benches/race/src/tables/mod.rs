@@ -1,5 +1,7 @@
 //! Turning a group's readings into tables.
 
+mod contention;
+mod growth;
 mod standings;
 mod targets;
 
@@ -16,6 +18,10 @@ pub enum Layout {
     Targets,
     /// A subject, a baseline, their ratio and its target.
     Ratios,
+    /// Time under each allocator at two scales, and their ratio.
+    Growth,
+    /// Grove's use of its locks and of shared cache lines.
+    Contention,
 }
 
 pub fn render(group: &Group, profile: Profile, allocators: &[Allocator], outcomes: &[Outcome]) -> String {
@@ -24,5 +30,7 @@ pub fn render(group: &Group, profile: Profile, allocators: &[Allocator], outcome
         Layout::Standings => standings::render(&title, allocators, outcomes),
         Layout::Targets => format!("**{title}**\n\n{}", targets::by_allocator(allocators, outcomes)),
         Layout::Ratios => format!("**{title}**\n\n{}", targets::ratios(outcomes)),
+        Layout::Growth => format!("**{title}**\n\n{}", growth::render(allocators, outcomes)),
+        Layout::Contention => format!("**{title}**\n\n{}", contention::render(outcomes)),
     }
 }

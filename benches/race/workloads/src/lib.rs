@@ -11,11 +11,14 @@ pub mod paired;
 pub mod programs;
 mod reading;
 mod rng;
+pub mod scaling;
 pub mod threads;
+mod traffic;
 
-pub use child::{main, run};
+pub use child::{main, run, run_with};
 pub use reading::Reading;
 pub use rng::Rng;
+pub use traffic::{Holds, Traffic};
 
 /// One workload. It does the same work on every run, whatever the allocator or the schedule.
 pub struct Row {
@@ -29,7 +32,9 @@ pub struct Row {
 
 /// The rows that every binary has.
 fn rows() -> impl Iterator<Item = &'static Row> + Clone {
-    [bound::ROWS, programs::ROWS, memory::ROWS, big_blocks::ROWS, &[paired::requests::PLAIN]].into_iter().flatten()
+    [bound::ROWS, programs::ROWS, scaling::ROWS, memory::ROWS, big_blocks::ROWS, &[paired::requests::PLAIN]]
+        .into_iter()
+        .flatten()
 }
 
 #[cfg(test)]

@@ -1,5 +1,6 @@
 //! What one run measures, and the line of text that carries it to the driver.
 
+use crate::Traffic;
 use std::fmt;
 use std::fs::File;
 use std::hint::black_box;
@@ -21,6 +22,7 @@ pub struct Reading {
     pub held_bytes: u64,
     /// A digest of the work, equal under every correct allocator.
     pub checksum: u64,
+    pub traffic: Traffic,
 }
 
 impl Reading {
@@ -36,7 +38,7 @@ impl Reading {
         let seconds = start.elapsed().as_secs_f64();
         let [peak_kib, rss_kib, anon_kib] =
             status_kib(["VmHWM:", "VmRSS:", "RssAnon:"]).map(|kib| kib.expect("the race needs /proc/self/status"));
-        Reading { seconds, peak_kib, rss_kib, anon_kib, held_bytes: 0, checksum }
+        Reading { seconds, peak_kib, rss_kib, anon_kib, checksum, ..Reading::default() }
     }
 
     /// The inverse of `Display`.
@@ -50,15 +52,16 @@ impl Reading {
             anon_kib: field("anon_kib=")?.parse().ok()?,
             held_bytes: field("held_bytes=")?.parse().ok()?,
             checksum: u64::from_str_radix(field("checksum=")?, 16).ok()?,
+            traffic: Traffic::parse(field("traffic=")?)?,
         })
     }
 }
 
 impl fmt::Display for Reading {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let Reading { seconds, peak_kib, rss_kib, anon_kib, held_bytes, checksum } = self;
+        let Reading { seconds, peak_kib, rss_kib, anon_kib, held_bytes, checksum, traffic } = self;
         write!(f, "seconds={seconds:.9} peak_kib={peak_kib} rss_kib={rss_kib} anon_kib={anon_kib} ")?;
-        write!(f, "held_bytes={held_bytes} checksum={checksum:016x}")
+        write!(f, "held_bytes={held_bytes} checksum={checksum:016x} traffic={}", traffic.to_text())
     }
 }
 
@@ -75,8 +78,17 @@ mod tests {
 
     #[test]
     fn a_printed_reading_parses_back() {
-        let reading =
-            Reading { seconds: 0.125, peak_kib: 4096, rss_kib: 2048, anon_kib: 512, held_bytes: 9, checksum: u64::MAX };
+        let traffic = Traffic::parse("1,2,3,4,5,6,7,8,9,10").unwrap();
+        assert_eq!((traffic.pages.nanos, traffic.busiest_counter), (6, 10));
+        let reading = Reading {
+            seconds: 0.125,
+            peak_kib: 4096,
+            rss_kib: 2048,
+            anon_kib: 512,
+            held_bytes: 9,
+            checksum: u64::MAX,
+            traffic,
+        };
         assert_eq!(Reading::parse(&reading.to_string()), Some(reading));
     }
 

@@ -4,7 +4,6 @@ mod footprint;
 mod live_blocks;
 mod speed;
 
-use grove_alloc::Arena;
 use workloads::Row;
 
 #[global_allocator]
@@ -28,7 +27,7 @@ const ROWS: &[Row] = &[
 fn main() -> std::process::ExitCode {
     let mut args = std::env::args_os().skip(1).peekable();
     if args.next_if(|arg| arg == "--in-arena").is_some() {
-        let arena = limited("program", 1 << 30);
+        let arena = speed::limited("program", 1 << 30);
         let join = move || drop(arena.clone().swap_current());
         join();
         workloads::threads::on_start(join);
@@ -42,8 +41,4 @@ fn main() -> std::process::ExitCode {
         grove_alloc::debug::set_stacks(false);
     }
     workloads::run(args, ROWS)
-}
-
-fn limited(name: &str, bytes: usize) -> Arena {
-    Arena::builder(name).limit(bytes).build().expect("a limit alone is always valid")
 }

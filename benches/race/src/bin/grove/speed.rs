@@ -1,6 +1,5 @@
 //! What arenas cost in time.
 
-use crate::limited;
 use grove_alloc::{Arena, Entered, FutureExt};
 use std::alloc::{self, Layout};
 use std::hint::black_box;
@@ -26,6 +25,10 @@ pub const RELEASE_MILLION: Row =
     Row { name: "release-million", about: "release an arena of a million small blocks", run: release_million };
 
 pub const DROP_MILLION: Row = Row { name: "drop-million", about: "drop the same blocks", run: drop_million };
+
+pub fn limited(name: &str, bytes: usize) -> Arena {
+    Arena::builder(name).limit(bytes).build().expect("a limit alone is always valid")
+}
 
 fn repeat(step: impl Fn()) -> Reading {
     const STEPS: u64 = 10_000_000;

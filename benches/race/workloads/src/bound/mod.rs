@@ -1,7 +1,7 @@
 //! Rows that spend nearly all their time allocating, touching and freeing blocks.
 
 mod buffers;
-mod live_set;
+pub(crate) mod live_set;
 mod small;
 mod threaded;
 mod trees;

@@ -1,0 +1,60 @@
+//! Runs two copies of one row side by side, and counts what their threads have to share.
+
+extern crate counted_grove as grove_alloc;
+
+#[cfg(feature = "writes")]
+mod lines;
+#[path = "../../src/bin/grove/speed.rs"]
+#[expect(dead_code, reason = "only the rows that create arenas are counted")]
+mod speed;
+mod tally;
+
+use grove_alloc::Grove;
+use std::alloc::{GlobalAlloc, Layout};
+use std::process::ExitCode;
+use std::thread;
+use workloads::{Reading, Row};
+
+struct Counting;
+
+#[global_allocator]
+static ALLOC: Counting = Counting;
+
+// SAFETY: every call goes to Grove unchanged, and counting does not allocate.
+unsafe impl GlobalAlloc for Counting {
+    unsafe fn alloc(&self, layout: Layout) -> *mut u8 {
+        tally::note_operation();
+        // SAFETY: the caller's promise.
+        unsafe { Grove.alloc(layout) }
+    }
+
+    unsafe fn dealloc(&self, ptr: *mut u8, layout: Layout) {
+        tally::note_operation();
+        // SAFETY: the caller's promise.
+        unsafe { Grove.dealloc(ptr, layout) }
+    }
+
+    unsafe fn alloc_zeroed(&self, layout: Layout) -> *mut u8 {
+        tally::note_operation();
+        // SAFETY: the caller's promise.
+        unsafe { Grove.alloc_zeroed(layout) }
+    }
+
+    unsafe fn realloc(&self, ptr: *mut u8, layout: Layout, new_size: usize) -> *mut u8 {
+        tally::note_operation();
+        // SAFETY: the caller's promise.
+        unsafe { Grove.realloc(ptr, layout, new_size) }
+    }
+}
+
+fn main() -> ExitCode {
+    workloads::run_with(std::env::args_os().skip(1), &[speed::HEAP_CYCLES, speed::LIMITED_REQUESTS], twice)
+}
+
+fn twice(row: &Row) -> Reading {
+    let reading = thread::scope(|scope| {
+        scope.spawn(row.run);
+        (row.run)()
+    });
+    Reading { traffic: tally::total(), ..reading }
+}

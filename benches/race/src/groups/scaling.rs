@@ -1,0 +1,26 @@
+//! More memory, more threads and more cores.
+
+use super::Group;
+use crate::binary::Binary;
+use crate::row::{Entrants, Row, Run};
+use crate::tables::Layout;
+
+const LOCKS: Binary = Binary { target: "counted", features: &[] };
+const WRITES: Binary = Binary { target: "counted", features: &["counted/writes"] };
+
+pub fn group() -> Group {
+    let rows = workloads::scaling::ROWS.iter().map(|workload| Row::open(workload, None));
+    Group::new("scaling", "Scaling", Layout::Growth, rows)
+}
+
+pub fn contention() -> Group {
+    let common = [workloads::bound::ROWS, workloads::programs::ROWS].into_iter().flatten().map(|row| row.name);
+    let rows = common.chain(["heap-cycles", "limited-requests"]).map(|workload| Row {
+        name: format!("counted-{workload}"),
+        about: "two copies of that workload side by side, counting locks and writes",
+        entrants: Entrants::Pair(Run::new(LOCKS, &[workload]), Run::new(WRITES, &[workload])),
+        goal: None,
+        family: None,
+    });
+    Group { rounds: 1, ..Group::new("contention", "Sharing for each 1,000 operations", Layout::Contention, rows) }
+}
