@@ -40,32 +40,6 @@ fn first() -> Option<NonNull<Link>> {
     NonNull::new(slot::get().cast())
 }
 
-/// The shorthands that `LocalKey` has.
-#[allow(dead_code, reason = "which of them are used depends on the features")]
-impl<T> Local<Cell<T>> {
-    pub fn get(&'static self) -> T
-    where
-        T: Copy,
-    {
-        self.with(Cell::get)
-    }
-
-    pub fn set(&'static self, value: T) {
-        self.with(|cell| cell.set(value));
-    }
-
-    pub fn replace(&'static self, value: T) -> T {
-        self.with(|cell| cell.replace(value))
-    }
-
-    pub fn take(&'static self) -> T
-    where
-        T: Default,
-    {
-        self.with(Cell::take)
-    }
-}
-
 impl<T> Local<T> {
     pub const fn new(initial: fn() -> T) -> Self {
         Local { initial }

@@ -22,4 +22,36 @@
 )]
 mod chained;
 
+use core::cell::Cell;
+
 pub(crate) use chained::*;
+
+/// The shorthands that `LocalKey` has.
+#[allow(dead_code, reason = "which of them are used depends on the features")]
+impl<T> Local<Cell<T>> {
+    #[inline(always)]
+    pub fn get(&'static self) -> T
+    where
+        T: Copy,
+    {
+        self.with(Cell::get)
+    }
+
+    #[inline(always)]
+    pub fn set(&'static self, value: T) {
+        self.with(|cell| cell.set(value));
+    }
+
+    #[inline(always)]
+    pub fn replace(&'static self, value: T) -> T {
+        self.with(|cell| cell.replace(value))
+    }
+
+    #[inline(always)]
+    pub fn take(&'static self) -> T
+    where
+        T: Default,
+    {
+        self.with(Cell::take)
+    }
+}

@@ -1,19 +1,35 @@
 //! The compiler's thread-locals. The slot holds the exit hook.
 
+use std::thread::LocalKey;
+
+use crate::os::fatal;
 use crate::os::system::slot;
 
 macro_rules! local {
     ($(#[$doc:meta])* static $name:ident: $type:ty = $value:expr;) => {
-        std::thread_local! {
-            $(#[$doc])*
-            static $name: $type = const { $value };
-        }
+        $(#[$doc])*
+        const $name: $crate::os::Local<$type> = {
+            std::thread_local!(static KEY: $type = const { $value });
+            $crate::os::Local::new(KEY)
+        };
     };
 }
 pub(crate) use local;
 
-#[cfg(any(feature = "debug-tracking", feature = "profiling"))]
-pub(crate) type Local<T> = std::thread::LocalKey<T>;
+pub(crate) struct Local<T: 'static>(LocalKey<T>);
+
+impl<T> Local<T> {
+    pub const fn new(key: LocalKey<T>) -> Self {
+        Local(key)
+    }
+
+    /// `LocalKey::with` is not marked for inlining. Where a fast path is inlined into another codegen
+    /// unit of the program, it would leave behind a call that only fetches an address.
+    #[inline(always)]
+    pub fn with<R>(&'static self, f: impl FnOnce(&T) -> R) -> R {
+        self.0.try_with(f).unwrap_or_else(|_| fatal(format_args!("a thread-local has a destructor")))
+    }
+}
 
 pub(crate) fn at_thread_exit(hook: fn()) {
     // If the system refuses, a later thread sweeps up after this one.
