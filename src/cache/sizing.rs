@@ -14,17 +14,19 @@ const MOST_ROOM: usize = STACKS[STACKS.len() - 1];
 /// The most blocks that move between a bin and the heaps at once.
 pub(super) const MOST_LOAD: usize = 512;
 /// The bins of spans stop growing once they have room for this many bytes together.
+/// This and the room of each grow with the crowding of the page lock, which their misses go to.
 const MOST_SPAN_ROOM: usize = 8 << 20;
+const MOST_CROWDING: usize = 8;
 const FIRST_BATCH_BYTES: usize = 128;
 const BATCH_BYTES: usize = 32 << 10;
 
-fn most_room(class: Class) -> usize {
-    class.divisor().divide(128 << 10).clamp(if class.is_small() { 12 } else { 4 }, MOST_ROOM)
+fn most_room(class: Class, crowding: usize) -> usize {
+    if class.is_small() { class.divisor().divide(128 << 10).clamp(12, MOST_ROOM) } else { 4 * crowding }
 }
 
 /// Beyond this, a bin has to show that it would use what it keeps.
 fn modest_room(class: Class) -> usize {
-    if class.size() > TABLED_MAX { most_room(class) } else { class.divisor().divide(BATCH_BYTES).min(STACKS[2]) }
+    if class.size() > TABLED_MAX { MOST_ROOM } else { class.divisor().divide(BATCH_BYTES).min(STACKS[2]) }
 }
 
 pub(super) fn first_batch(class: Class) -> usize {
@@ -78,10 +80,12 @@ impl Cache {
         let slots = STACKS.into_iter().find(|&slots| slots >= wanted).unwrap_or(MOST_ROOM);
         // Room for a large block is dear, so it grows by one block at a time.
         let room = if class.size() <= TABLED_MAX { slots } else { wanted.min(slots) };
-        let room = room.min(if wanted <= modest_room(class) { modest_room(class) } else { most_room(class) });
+        let crowding = shard.crowding.factor().min(MOST_CROWDING);
+        let room = if wanted <= modest_room(class) { room.min(modest_room(class)) } else { room };
+        let room = room.min(most_room(class, crowding));
         let gained = room.saturating_sub(old_room) * class.size();
         let cost = if class.is_small() { 0 } else { gained };
-        if room <= old_room || self.span_room.get() + cost > MOST_SPAN_ROOM {
+        if room <= old_room || self.span_room.get() + cost > MOST_SPAN_ROOM * crowding {
             return;
         }
         let old_stack = bin.stack();

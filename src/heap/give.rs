@@ -132,7 +132,8 @@ impl Locked {
         heap.detach(slab);
         sub(&heap.reserved, slab.len.get());
         slab.kind.set(Kind::Unused);
-        self.stash.put(slab);
+        let factor = self.crowding.factor();
+        self.stash.put(slab, factor);
     }
 }
 

@@ -67,7 +67,8 @@ impl Locked {
         limits: Limits,
     ) -> Result<Block, Shortfall> {
         heap.check_room(len, limits)?;
-        let Taken { span, written } = page::lock().take(len, align, fill.purpose()).ok_or(Shortfall::Memory)?;
+        let Taken { span, written } =
+            self.crowding.lock_pages().take(len, align, fill.purpose()).ok_or(Shortfall::Memory)?;
         heap.fund(len, limits).inspect_err(|_| page::lock().free(span))?;
         heap.admit(span, Kind::Large, self.id);
         Ok(Block { addr: span.base.get(), written })

@@ -5,6 +5,7 @@
 //! span alone, even while the span is passing to another arena.
 
 mod account;
+mod crowding;
 mod give;
 mod large;
 mod loan;

@@ -5,6 +5,7 @@
 use core::ops::{Deref, DerefMut};
 use core::sync::atomic::AtomicUsize;
 
+use super::crowding::Crowding;
 use super::purge::Queue;
 use super::stash::Stash;
 use super::{Account, Deed, Heap};
@@ -24,6 +25,7 @@ pub(crate) struct Shard {
     root: Option<Ptr<Heap>>,
     pub(super) stash: Stash,
     pub(super) queue: Queue,
+    pub crowding: Crowding,
     pub spares: Spares,
     pub roster: Roster,
 }
@@ -39,7 +41,7 @@ global! {
     static SHARDS: [Slot; MOST_SHARDS] = [const {
         let meta = Heap::new(None, ShardId(0));
         let (stash, queue, spares, roster) = (Stash::new(), Queue::new(), Spares::new(), Roster::new());
-        let shard = Shard { meta, root: None, stash, queue, spares, roster };
+        let shard = Shard { meta, root: None, stash, queue, crowding: Crowding::new(), spares, roster };
         Slot { shard: Lock::new(shard), threads: AtomicUsize::new(0) }
     }; MOST_SHARDS];
 }
@@ -165,6 +167,11 @@ impl Locked {
     pub fn shed_spares(&mut self) {
         self.keep_spare_caches(0);
         self.stash.shrink_to(0);
+    }
+
+    /// Gives up the part of the stash that crowding allowed, unless it has served since the last call.
+    pub fn rest_stash(&mut self) {
+        self.stash.rest();
     }
 
     /// Makes `heap` the one that `account` has on this shard.

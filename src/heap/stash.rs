@@ -1,45 +1,63 @@
 //! A shard's empty slabs, kept so that most slabs come and go without the page lock.
 
+use crate::page::backlog::Share;
 use crate::page::{self, Listed, Span, UNIT};
 use crate::raw::{List, Ptr};
 
 const MOST_UNITS: usize = 16;
-const MOST_BYTES: usize = 512 << 10;
+/// What it holds when the page lock is not crowded. Only the rest counts in the backlog.
+const USUAL_BYTES: usize = 512 << 10;
 
 pub(super) struct Stash {
     by_units: [List<Listed>; MOST_UNITS],
     bytes: usize,
+    has_served: bool,
+    share: Share,
 }
 
 impl Stash {
     pub const fn new() -> Stash {
-        Stash { by_units: [const { List::new() }; MOST_UNITS], bytes: 0 }
+        Stash { by_units: [const { List::new() }; MOST_UNITS], bytes: 0, has_served: false, share: Share::new() }
     }
 
     #[inline]
     pub fn take(&mut self, len: usize) -> Option<Ptr<Span>> {
         let span = self.by_units.get(len / UNIT - 1)?.pop_front()?;
         self.bytes -= len;
+        self.has_served = true;
+        self.share.update(self.surplus());
         Some(span)
     }
 
-    /// Takes a former slab that no heap owns. When full, it passes half of each length on, so
+    /// Takes a former slab that no heap owns. When full, it passes some of each length on, so
     /// that lengths which are no longer asked for do not keep the others out.
-    pub fn put(&mut self, span: Ptr<Span>) {
+    pub fn put(&mut self, span: Ptr<Span>, crowding: usize) {
         let Some(list) = self.by_units.get(span.len.get() / UNIT - 1) else {
             return page::lock().free(span);
         };
         list.push_front(span);
         self.bytes += span.len.get();
-        if self.bytes > MOST_BYTES {
-            self.shrink_to(MOST_BYTES / 2);
+        if self.bytes > USUAL_BYTES * crowding {
+            self.shrink_to(USUAL_BYTES * crowding - USUAL_BYTES / 2);
+        }
+        self.share.update(self.surplus());
+    }
+
+    #[inline]
+    fn surplus(&self) -> usize {
+        self.bytes.saturating_sub(USUAL_BYTES)
+    }
+
+    pub fn rest(&mut self) {
+        if !core::mem::take(&mut self.has_served) {
+            self.shrink_to(USUAL_BYTES);
         }
     }
 
     /// Gives the oldest spans of each length to the page layer until `bytes` are left.
     pub fn shrink_to(&mut self, bytes: usize) {
         if self.bytes <= bytes {
-            return;
+            return self.share.settle(self.surplus());
         }
         let mut pages = page::lock();
         while self.bytes > bytes {
@@ -51,5 +69,7 @@ impl Stash {
                 }
             }
         }
+        drop(pages);
+        self.share.settle(self.surplus());
     }
 }

@@ -6,7 +6,7 @@
 
 use super::{Account, Block, DEFAULT_PAGE_SIZE, Heap, Limits, Locked, Shortfall, add, sub};
 use crate::class::Class;
-use crate::page::{self, Kind, Purpose, Span, UNIT};
+use crate::page::{Kind, Purpose, Span, UNIT};
 use crate::raw::{Addr, Ptr};
 use crate::slab::{self, MIXED_LEN, SLAB_MAX};
 
@@ -127,7 +127,7 @@ impl Locked {
         let (span, written) = match self.stash.take(len) {
             Some(span) => (span, len),
             None => {
-                let mut pages = page::lock();
+                let mut pages = self.crowding.lock_pages();
                 if !pages.has_warm(len)
                     && let Some(slab) = heap.account.get().and_then(|account| self.steal(heap, account, kind))
                 {

@@ -102,3 +102,8 @@ impl Pages {
 pub(crate) fn lock() -> Guard<'static, Pages> {
     PAGES.lock()
 }
+
+#[inline]
+pub(crate) fn try_lock() -> Option<Guard<'static, Pages>> {
+    PAGES.try_lock()
+}

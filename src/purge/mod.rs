@@ -97,6 +97,8 @@ fn rest_caches() {
             let _tree = Tree::lock();
             shard.lock().lull_caches(CACHES_AT_ONCE);
         }
-        shard.lock().roster.publish();
+        let mut shard = shard.lock();
+        shard.roster.publish();
+        shard.rest_stash();
     }
 }

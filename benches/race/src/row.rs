@@ -24,6 +24,8 @@ pub enum Entrants {
     /// A subject, then its baseline.
     Pair(Run, Run),
     Alone(Run),
+    /// As many runs as the layout of its table reads.
+    Several(Vec<Run>),
 }
 
 impl Row {
@@ -44,6 +46,7 @@ impl Row {
             }
             Entrants::Pair(subject, baseline) => vec![subject.clone(), baseline.clone()],
             Entrants::Alone(subject) => vec![subject.clone()],
+            Entrants::Several(runs) => runs.clone(),
         }
     }
 }

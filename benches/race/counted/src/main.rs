@@ -12,6 +12,7 @@ mod tally;
 use grove_alloc::Grove;
 use std::alloc::{GlobalAlloc, Layout};
 use std::process::ExitCode;
+use std::sync::atomic::Ordering::Relaxed;
 use std::thread;
 use workloads::{Reading, Row};
 
@@ -48,7 +49,9 @@ unsafe impl GlobalAlloc for Counting {
 }
 
 fn main() -> ExitCode {
-    workloads::run_with(std::env::args_os().skip(1), &[speed::HEAP_CYCLES, speed::LIMITED_REQUESTS], twice)
+    let mut args = std::env::args_os().skip(1).peekable();
+    tally::IS_CROWDED.store(args.next_if(|arg| arg == "--crowded").is_some(), Relaxed);
+    workloads::run_with(args, &[speed::HEAP_CYCLES, speed::LIMITED_REQUESTS], twice)
 }
 
 fn twice(row: &Row) -> Reading {

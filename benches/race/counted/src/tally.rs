@@ -1,7 +1,7 @@
 //! The counts, which each thread keeps apart so that counting shares nothing.
 
 use std::cell::Cell;
-use std::sync::atomic::{AtomicU64, AtomicUsize, Ordering::Relaxed};
+use std::sync::atomic::{AtomicBool, AtomicU64, AtomicUsize, Ordering::Relaxed};
 use std::time::{Duration, Instant};
 use workloads::{Holds, Traffic};
 
@@ -53,6 +53,14 @@ fn note_hold(guarded_type: &'static str, time: Duration) {
     let [count, nanos] = &TALLIES[thread()].holds[lock];
     count.add(1);
     nanos.add(if time < LONGEST_HOLD { time.as_nanos() as u64 } else { 0 });
+}
+
+/// Whether Grove finds the page lock taken whenever it tries it, as it would among many busy cores.
+pub static IS_CROWDED: AtomicBool = AtomicBool::new(false);
+
+#[unsafe(no_mangle)]
+fn seems_taken(guarded_type: &'static str) -> bool {
+    guarded_type.ends_with("::Pages") && IS_CROWDED.load(Relaxed)
 }
 
 pub fn total() -> Traffic {

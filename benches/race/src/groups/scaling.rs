@@ -18,7 +18,11 @@ pub fn contention() -> Group {
     let rows = common.chain(["heap-cycles", "limited-requests"]).map(|workload| Row {
         name: format!("counted-{workload}"),
         about: "two copies of that workload side by side, counting locks and writes",
-        entrants: Entrants::Pair(Run::new(LOCKS, &[workload]), Run::new(WRITES, &[workload])),
+        entrants: Entrants::Several(vec![
+            Run::new(LOCKS, &[workload]),
+            Run::new(LOCKS, &["--crowded", workload]),
+            Run::new(WRITES, &["--crowded", workload]),
+        ]),
         goal: None,
         family: None,
     });

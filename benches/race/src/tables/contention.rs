@@ -12,24 +12,31 @@ const TRANSFERS_PER_HOLD: f64 = 4.0;
 /// Estimates above this are not worth a figure.
 const MANY_CORES: f64 = 1000.0;
 
+/// The runs of a row, in their order.
+const AS_IT_IS: usize = 0;
+const CROWDED: usize = 1;
+const WRITES: usize = 2;
+
 pub fn render(outcomes: &[Outcome]) -> String {
-    let header = ["row", "CPU µs", "shard locks", "page lock", "tree lock", "handovers", "counter", "estimated limit"];
+    let header = ["row", "CPU µs", "shard locks", "page lock", "crowded", "tree lock", "handovers", "counter", "limit"];
     let mut lines = vec![header.map(str::to_owned).to_vec()];
     for outcome in outcomes {
         let per_thousand = |run: usize, count: &dyn Fn(&Traffic) -> u64| {
             let traffic = outcome.readings[run].iter().map(|reading| &reading.traffic);
             median(traffic.map(|traffic| count(traffic) as f64 * 1000.0 / traffic.operations as f64))
         };
-        let holds = |lock: fn(&Traffic) -> Holds| {
-            (per_thousand(0, &|traffic| lock(traffic).count), per_thousand(0, &|traffic| lock(traffic).nanos))
+        let holds = |run: usize, lock: fn(&Traffic) -> Holds| {
+            (per_thousand(run, &|traffic| lock(traffic).count), per_thousand(run, &|traffic| lock(traffic).nanos))
         };
-        let [shards, pages, tree] = [holds(|all| all.shards), holds(|all| all.pages), holds(|all| all.tree)];
-        let cpu = per_thousand(0, &|traffic| traffic.cpu_nanos);
-        let counter = per_thousand(1, &|traffic| traffic.busiest_counter);
+        let (shards, tree) = (holds(CROWDED, |all| all.shards), holds(CROWDED, |all| all.tree));
+        let [pages, crowded] = [AS_IT_IS, CROWDED].map(|run| holds(run, |all| all.pages));
+        let cpu = per_thousand(CROWDED, &|traffic| traffic.cpu_nanos);
+        let counter = per_thousand(WRITES, &|traffic| traffic.busiest_counter);
         let mut line = vec![outcome.row.name.trim_start_matches("counted-").to_owned(), figure(cpu / 1e3)];
-        line.extend([shards, pages, tree].map(|(count, nanos)| format!("{} / {}", figure(count), figure(nanos / 1e3))));
-        line.extend([figure(per_thousand(1, &|traffic| traffic.handovers)), figure(counter)]);
-        line.push(limit(cpu, pages, tree, counter));
+        let cell = |(count, nanos): (f64, f64)| format!("{} / {}", figure(count), figure(nanos / 1e3));
+        line.extend([shards, pages, crowded, tree].map(cell));
+        line.extend([figure(per_thousand(WRITES, &|traffic| traffic.handovers)), figure(counter)]);
+        line.push(limit(cpu, crowded, tree, counter));
         lines.push(line);
     }
     markdown::table(&lines)

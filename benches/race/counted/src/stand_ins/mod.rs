@@ -16,6 +16,7 @@ pub(crate) use writes::{AtomicBool, AtomicU8, AtomicU32, AtomicU64, AtomicUsize,
 
 unsafe extern "Rust" {
     safe fn note_hold(guarded_type: &'static str, time: Duration);
+    safe fn seems_taken(guarded_type: &'static str) -> bool;
 }
 
 pub(crate) struct Lock<T>(lock::Lock<T>);
@@ -30,6 +31,9 @@ impl<T> Lock<T> {
     }
 
     pub fn try_lock(&self) -> Option<Guard<'_, T>> {
+        if seems_taken(type_name::<T>()) {
+            return None;
+        }
         Some(Guard(Some(self.0.try_lock()?), Instant::now()))
     }
 }
