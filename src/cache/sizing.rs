@@ -18,7 +18,7 @@ pub(super) const MOST_LOAD: usize = 512;
 const MOST_SPAN_ROOM: usize = 8 << 20;
 const MOST_CROWDING: usize = 8;
 const FIRST_BATCH_BYTES: usize = 128;
-const BATCH_BYTES: usize = 32 << 10;
+const BATCH_BYTES: usize = 16 << 10;
 
 fn most_room(class: Class, crowding: usize) -> usize {
     if class.is_small() { class.divisor().divide(128 << 10).clamp(12, MOST_ROOM) } else { 4 * crowding }
