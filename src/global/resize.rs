@@ -5,7 +5,7 @@ use core::ptr::null_mut;
 
 use super::slow;
 use super::source::Source;
-use crate::cache::TABLED_MAX;
+use crate::cache::{Bin, TABLED_MAX};
 use crate::class::{Route, last_byte};
 use crate::heap::{self, Fill, Limits, Shortfall};
 use crate::page::Segment;
@@ -13,6 +13,11 @@ use crate::raw::{Addr, Ptr};
 use crate::thread::{self, Event};
 use crate::tree::{Handle, Node};
 use crate::{oom, purge};
+
+/// No block is shorter.
+const PIECE: usize = 16;
+/// Most blocks that move are no longer, and are copied with no call.
+const SHORT: usize = 4 * PIECE;
 
 /// # Safety
 /// That of `GlobalAlloc::realloc`.
@@ -28,19 +33,39 @@ pub(super) unsafe fn realloc(block: Addr, old: Layout, new_size: usize) -> *mut 
                 return block.ptr();
             }
             if let Some(moved) = to.pop() {
+                let len = old.size().min(new_size);
                 // SAFETY: both blocks are live and this long, and the old one is not used again.
                 unsafe {
-                    copy_small(block, moved, old.size().min(new_size));
-                    if !from.push(block) {
-                        slow::free(block, old.into());
+                    if len <= SHORT {
+                        copy_short(block, moved, len);
+                        if from.push(block) {
+                            return moved.ptr();
+                        }
                     }
+                    return move_small(block, old.into(), len, moved, from);
                 }
-                return moved.ptr();
             }
         }
     }
     // SAFETY: the caller's promise.
     unsafe { realloc_anywhere(block, old.into(), new_size) }
+}
+
+/// The part of a move that makes calls. Apart, it spares the fast path from saving registers.
+///
+/// # Safety
+/// Both blocks are live and have `len` bytes. `block` has layout `old`, belongs in the calling
+/// thread's `bin`, and is not used again.
+#[inline(never)]
+unsafe fn move_small(block: Addr, old: slow::Passed, len: usize, to: Addr, bin: &Bin) -> *mut u8 {
+    // SAFETY: the caller's promise.
+    unsafe {
+        copy(block, to, len);
+        if !bin.push(block) {
+            slow::free(block, old);
+        }
+    }
+    to.ptr()
 }
 
 /// # Safety
@@ -89,24 +114,15 @@ unsafe fn copy(from: Addr, to: Addr, len: usize) {
     }
 }
 
-/// Like [`copy`], with no call for the shortest lengths, which are the commonest.
-///
 /// # Safety
-/// As for [`copy`].
+/// As for [`copy`], and `len` is at most [`SHORT`].
 #[inline(always)]
-unsafe fn copy_small(from: Addr, to: Addr, len: usize) {
-    /// No block is shorter.
-    const PIECE: usize = 16;
-    // SAFETY: the caller's promise, and each piece ends within `len` or within the first piece.
-    unsafe {
-        if len <= 4 * PIECE {
-            let last = len.saturating_sub(PIECE);
-            for offset in [0, last.min(PIECE), last.min(2 * PIECE), last] {
-                copy(from + offset, to + offset, PIECE);
-            }
-        } else {
-            copy(from, to, len);
-        }
+unsafe fn copy_short(from: Addr, to: Addr, len: usize) {
+    let last = len.saturating_sub(PIECE);
+    let step = last.min(PIECE);
+    for offset in [0, step, last - step, last] {
+        // SAFETY: the caller's promise, and each piece ends within `len` or within the first piece.
+        unsafe { copy(from + offset, to + offset, PIECE) };
     }
 }
 

@@ -73,3 +73,15 @@ fn a_mapping_keeps_its_contents_as_it_grows_and_shrinks() {
     }
     assert_heap_is_sound();
 }
+
+#[test]
+fn contents_follow_a_block_between_any_two_short_lengths() {
+    for from in 1..=100 {
+        for to in 1..=100 {
+            // The neighbours would show a copy that runs over.
+            let mut blocks = [from, to, from, to].map(Block::new);
+            blocks[2].resize(to);
+            blocks.iter().for_each(Block::check);
+        }
+    }
+}

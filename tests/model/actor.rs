@@ -46,7 +46,18 @@ impl Actor {
 
     pub fn step(&mut self) {
         let group = self.rng.weighted(self.world.plan.mix);
-        self.rng.weighted(group)(self);
+        let operation = *self.rng.weighted(group);
+        self.perform(operation);
+    }
+
+    /// Performs an operation that makes its choices with `rng`.
+    pub fn perform_with(&mut self, operation: fn(&mut Actor), rng: Rng) {
+        self.rng = rng;
+        self.perform(operation);
+    }
+
+    fn perform(&mut self, operation: fn(&mut Actor)) {
+        operation(self);
         assert_eq!(Arena::current().name(), self.current_twin().record().name);
         while self.blocks.len() > self.world.plan.most_blocks {
             self.free();

@@ -7,8 +7,10 @@
 //! - `actor` is one thread, and has a method for each operation.
 //! - `audit` compares the allocator with the model while all threads pause.
 //! - `run` drives the threads through a [`Plan`].
+//! - `script` drives one thread at a time from bytes, for the fuzz target.
 //!
 //! To add an operation, write it as a method of [`Actor`] and give it a weight in the plans below.
+//! List it in `script` too.
 //!
 //! `GROVE_TEST_SEEDS=100..200` runs those seeds in place of the first few. A seed fixes the whole
 //! sequence on one thread; on many, the scheduler has a say too.
@@ -19,6 +21,7 @@ mod common;
 mod actor;
 mod audit;
 mod run;
+mod script;
 mod twin;
 
 use actor::Actor;
@@ -159,6 +162,16 @@ fn remote_frees_that_race_loans_and_merges_match_the_model() {
 fn remote_reallocs_of_spans_and_mappings_that_race_merges_match_the_model() {
     let mix = &[(30, BLOCKS), (15, ARENAS), (15, TRADE), (2, WATCH)];
     Plan { steps: 60, most_blocks: 30, sizes: LARGE, mix, ..MANY_THREADS }.run();
+}
+
+#[test]
+fn scripts_of_random_bytes_match_the_model() {
+    common::isolated(|| {
+        let mut rng = common::Rng::new(1);
+        for sizes in 0..4 {
+            script::replay(&Vec::from_iter([sizes].into_iter().chain((0..600).map(|_| rng.bits() as u8))));
+        }
+    });
 }
 
 #[test]

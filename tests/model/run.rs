@@ -62,14 +62,7 @@ impl Plan {
     }
 
     fn run_seed(self, mut rng: Rng) {
-        let world = Arc::new(World {
-            plan: self,
-            root: Handle::root(),
-            blocks: Mutex::default(),
-            handles: Mutex::default(),
-            audit: Mutex::default(),
-            pause: Barrier::new(self.threads),
-        });
+        let world = World::new(self);
         let start = (0..self.start_depth).fold(world.root.clone(), |parent, _| parent.child());
         for _ in 0..GENERATIONS {
             let spawn = |_| {
@@ -86,21 +79,37 @@ impl Plan {
 }
 
 impl World {
+    pub fn new(plan: Plan) -> Arc<World> {
+        Arc::new(World {
+            plan,
+            root: Handle::root(),
+            blocks: Mutex::default(),
+            handles: Mutex::default(),
+            audit: Mutex::default(),
+            pause: Barrier::new(plan.threads),
+        })
+    }
+
     fn play(self: Arc<World>, rng: Rng, start: Handle) {
         let mut actor = Actor::new(self.clone(), rng, start);
         for _ in 0..self.plan.rounds.div_ceil(if BRIEF { 2 } else { 1 }) {
             (0..self.plan.steps).for_each(|_| actor.step());
-            self.pause.wait();
-            actor.declare(&mut self.audit.lock().unwrap());
-            if self.pause.wait().is_leader() {
-                self.finish_audit();
-            }
-            self.pause.wait();
+            self.audit_with(&actor);
         }
         actor.retire();
     }
 
-    fn finish_audit(&self) {
+    /// Every thread calls it at once, each with its own actor.
+    pub fn audit_with(&self, actor: &Actor) {
+        self.pause.wait();
+        actor.declare(&mut self.audit.lock().unwrap());
+        if self.pause.wait().is_leader() {
+            self.finish_audit();
+        }
+        self.pause.wait();
+    }
+
+    pub fn finish_audit(&self) {
         let mut audit = mem::take(&mut *self.audit.lock().unwrap());
         audit.add(&self.blocks.lock().unwrap(), self.handles.lock().unwrap().clone());
         audit.add(&[], [self.root.clone()]);
@@ -108,7 +117,7 @@ impl World {
     }
 
     /// Merges every arena and frees every block, in any order. The last audit finds the root empty.
-    fn wind_down(&self, mut rng: Rng) {
+    pub fn wind_down(&self, mut rng: Rng) {
         for parts_left in (1..=3).rev() {
             drop_a_part(&mut self.handles.lock().unwrap(), parts_left, &mut rng);
             drop_a_part(&mut self.blocks.lock().unwrap(), parts_left, &mut rng);

@@ -1,10 +1,11 @@
-//! Replacing the marked sections of the benchmarks page.
+//! Replacing the marked sections of the benchmarks page, and its chart.
 
 use crate::Result;
 use std::fs;
 use std::path::{Path, PathBuf};
 
 const PAGE: &str = "docs/benchmarks.md";
+const CHART: &str = "docs/race.svg";
 
 /// Checks that the page exists and has the markers of every named section.
 pub fn check(names: &[String]) -> Result<()> {
@@ -18,17 +19,25 @@ pub fn write(names: &[String], bodies: &[String]) -> Result<()> {
     for (name, body) in names.iter().zip(bodies) {
         page = replace(&page, name, body)?;
     }
-    fs::write(path(), page).map_err(|error| format!("cannot write {PAGE}: {error}"))?;
-    eprintln!("updated {PAGE}");
+    store(PAGE, &page)
+}
+
+pub fn write_chart(svg: &str) -> Result<()> {
+    store(CHART, svg)
+}
+
+fn store(file: &str, text: &str) -> Result<()> {
+    fs::write(path(file), text).map_err(|error| format!("cannot write {file}: {error}"))?;
+    eprintln!("updated {file}");
     Ok(())
 }
 
-fn path() -> PathBuf {
-    Path::new(env!("CARGO_MANIFEST_DIR")).join("../..").join(PAGE)
+fn path(file: &str) -> PathBuf {
+    Path::new(env!("CARGO_MANIFEST_DIR")).join("../..").join(file)
 }
 
 fn read() -> Result<String> {
-    fs::read_to_string(path()).map_err(|error| format!("cannot read {PAGE}: {error}"))
+    fs::read_to_string(path(PAGE)).map_err(|error| format!("cannot read {PAGE}: {error}"))
 }
 
 fn replace(page: &str, name: &str, body: &str) -> Result<String> {

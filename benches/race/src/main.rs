@@ -2,6 +2,7 @@
 
 mod allocator;
 mod binary;
+mod chart;
 mod docs;
 mod goal;
 mod groups;
@@ -15,6 +16,7 @@ mod stats;
 mod tables;
 
 use options::{Action, Options};
+use profile::Profile;
 use std::process::ExitCode;
 
 /// Errors are only ever printed, so they are plain messages.
@@ -62,16 +64,23 @@ fn race(options: &Options) -> Result<()> {
 
     let mut sections = vec![machine::describe()];
     println!("{}", sections[0]);
+    let mut charted = Vec::new();
     for (&profile, directory) in options.profiles.iter().zip(&directories) {
         for group in options.groups_in(profile) {
             let outcomes = race::run(directory, &group.rows, &options.allocators, group.rounds)?;
             let section = tables::render(group, profile, &options.allocators, &outcomes);
             println!("{section}");
             sections.push(section);
+            if profile == Profile::Release && chart::GROUPS.contains(&group.name) {
+                charted.push(outcomes);
+            }
         }
     }
     if options.write {
         docs::write(&section_names(options), &sections)?;
+        if charted.len() == chart::GROUPS.len() {
+            docs::write_chart(&chart::draw(&Vec::from_iter(charted.into_iter().flatten())))?;
+        }
     }
     Ok(())
 }

@@ -15,7 +15,7 @@ Usage: cargo run --release --manifest-path benches/race/Cargo.toml -- [OPTIONS]
                     a row with a fixed subject and baseline runs both regardless
   --rounds N        runs of each, of which the median counts (default: 7, and 3 for memory)
   --profile P       release, lto or both (default: both); only bound and programs run in lto
-  --write           also update docs/benchmarks.md; needs whole groups and all allocators
+  --write           also update docs/benchmarks.md and its chart; needs whole groups and all allocators
   --list            list the groups and rows
   --help            print this
 ";
