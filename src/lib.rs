@@ -74,6 +74,8 @@ mod pages {
     struct Limits;
     #[doc = include_str!("../docs/memory.md")]
     struct Memory;
+    #[doc = include_str!("../docs/moving.md")]
+    struct Moving;
     #[doc = include_str!("../docs/reports.md")]
     struct Reports;
     #[doc = include_str!("../docs/settings.md")]
@@ -83,6 +85,10 @@ mod pages {
 /// Checks every invariant of the heap: segments, slabs, caches, counts and the tree of arenas.
 ///
 /// It takes time in proportion to the heap, and other threads wait at their next slow path.
+///
+/// ```
+/// grove_alloc::verify().expect("the heap is sound");
+/// ```
 ///
 /// # Errors
 /// The first fault found, such as a block that has been freed twice.

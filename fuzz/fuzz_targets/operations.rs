@@ -3,7 +3,6 @@
 #![no_main]
 
 #[path = "../../tests/model/actor.rs"]
-#[expect(dead_code, reason = "the fuzzer chooses the steps")]
 mod actor;
 #[path = "../../tests/model/audit.rs"]
 mod audit;
