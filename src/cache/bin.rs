@@ -10,21 +10,24 @@
 //! heavy fence. A pop lowers `top` before it reads `floor`, so after that fence the pop has either
 //! shown in `top` or will fail. Everything below `top` is then the thief's. The owner *thaws* the
 //! bin the next time that it holds the lock of the cache's shard, which guards all but `top`.
+//!
+//! Freezing also sets `end` to zero, so that an owner who only frees has to thaw the bin too, and
+//! its blocks are not forgotten. Meanwhile `floor` holds the real end. A push that misses the change
+//! does no harm.
 
 use crate::os;
 use crate::raw::{Addr, seldom};
-use crate::sync::{AtomicUsize, Cell, Ordering, light_fence};
+use crate::sync::{AtomicUsize, Cell, Ordering, light_fence, load_locked};
 
 const SLOT: usize = size_of::<Addr>();
 /// A pop prefetches the block this many pops ahead, so a stack has as many slots below its base.
 pub(super) const PAD: usize = 4;
-const FROZEN: usize = usize::MAX;
 
 #[repr(C, align(32))]
 pub(crate) struct Bin {
     top: AtomicUsize,
     floor: AtomicUsize,
-    end: Cell<usize>,
+    end: AtomicUsize,
     /// The slots between `base` and `end`.
     room: Cell<u16>,
     /// The slots that the stack has memory for.
@@ -39,8 +42,8 @@ impl Bin {
     pub(super) const fn new() -> Bin {
         Bin {
             top: AtomicUsize::new(0),
-            floor: AtomicUsize::new(FROZEN),
-            end: Cell::new(0),
+            floor: AtomicUsize::new(usize::MAX),
+            end: AtomicUsize::new(0),
             room: Cell::new(0),
             slots: Cell::new(0),
             batch: Cell::new(0),
@@ -68,12 +71,12 @@ impl Bin {
         }
     }
 
-    /// False if the bin is full.
+    /// False if the bin is full or frozen.
     #[inline(always)]
     #[must_use]
     pub fn push(&self, block: Addr) -> bool {
         let top = self.top.load(Ordering::Relaxed);
-        if top == self.end.get() {
+        if top >= self.end.load(Ordering::Relaxed) {
             seldom();
             return false;
         }
@@ -93,7 +96,16 @@ impl Bin {
 
     #[inline]
     fn base(&self) -> Addr {
-        Addr::new(self.end.get() - self.room() * SLOT)
+        Addr::new(self.real_end() - self.room() * SLOT)
+    }
+
+    /// Zero if there is no stack.
+    #[inline]
+    fn real_end(&self) -> usize {
+        match load_locked(&self.end) {
+            0 if self.slots.get() > 0 => load_locked(&self.floor),
+            end => end,
+        }
     }
 
     /// Where the stack's memory starts.
@@ -120,7 +132,8 @@ impl Bin {
     }
 
     pub(super) fn freeze(&self) {
-        self.floor.store(FROZEN, Ordering::Relaxed);
+        self.floor.store(self.real_end(), Ordering::Relaxed);
+        self.end.store(0, Ordering::Relaxed);
     }
 
     /// Notes that the oldest `count` blocks are gone. The bin is frozen, or is thawed next.
@@ -156,9 +169,18 @@ impl Bin {
         }
         self.stolen.set(0);
         self.room.set(room as u16);
-        self.end.set(base.get() + room * SLOT);
+        self.end.store(base.get() + room * SLOT, Ordering::Relaxed);
         self.floor.store(base.get(), Ordering::Relaxed);
         self.top.store(base.get() + len * SLOT, Ordering::Relaxed);
+    }
+
+    /// Lets `sift` take blocks from a thawed bin. It moves those that stay to the front, and gives
+    /// their number. For the owner only.
+    pub(super) fn sift(&self, sift: impl FnOnce(&mut [Addr]) -> usize) {
+        let len = self.len();
+        // SAFETY: the slots are this bin's, and initialised. The lock keeps thieves out.
+        let kept = sift(unsafe { core::slice::from_raw_parts_mut(self.base().ptr(), len) });
+        self.forget_newest(len - kept);
     }
 
     /// Lets `fill` put up to `wanted` blocks into a thawed, empty bin. For the owner only.

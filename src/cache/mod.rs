@@ -49,7 +49,7 @@ impl BinTable {
 }
 
 /// The lock of its home guards the cells. `tag`, `heap` and `home` do not change while it has an
-/// owner, and the owner alone writes `end` in a bin, so the owner reads those with no lock.
+/// owner, so the owner reads those with no lock.
 #[repr(C, align(64))]
 pub(crate) struct Cache {
     bins: [Bin; Class::COUNT],

@@ -17,11 +17,13 @@ pub(super) const MOST_LOAD: usize = 512;
 /// This and the room of each grow with the crowding of the page lock, which their misses go to.
 const MOST_SPAN_ROOM: usize = 8 << 20;
 const MOST_CROWDING: usize = 8;
+/// A little under a power of two, so that no class needs a larger stack for its last few blocks.
+const BIN_BYTES: usize = 126 << 10;
 const FIRST_BATCH_BYTES: usize = 128;
 const BATCH_BYTES: usize = 16 << 10;
 
 fn most_room(class: Class, crowding: usize) -> usize {
-    if class.is_small() { class.divisor().divide(128 << 10).clamp(12, MOST_ROOM) } else { 4 * crowding }
+    if class.is_small() { class.divisor().divide(BIN_BYTES).clamp(12, MOST_ROOM) } else { 4 * crowding }
 }
 
 /// Beyond this, a bin has to show that it would use what it keeps.
@@ -70,6 +72,7 @@ impl Cache {
     /// Leaves an empty, thawed bin of small blocks with its stack, but no room.
     pub(super) fn give_up_room(&self, class: Class) {
         let bin = self.bin(class);
+        debug_assert_eq!(bin.len(), 0);
         self.slab_room.set(self.slab_room.get() - (bin.room() * class.size()) as u32);
         bin.thaw(bin.room());
     }
@@ -85,7 +88,7 @@ impl Cache {
         let room = room.min(most_room(class, crowding));
         let gained = room.saturating_sub(old_room) * class.size();
         let cost = if class.is_small() { 0 } else { gained };
-        if room <= old_room || self.span_room.get() + cost > MOST_SPAN_ROOM * crowding {
+        if room <= old_room || (cost > 0 && self.span_room.get() + cost > MOST_SPAN_ROOM * crowding) {
             return;
         }
         let old_stack = bin.stack();

@@ -105,14 +105,13 @@ impl Cache {
         unsafe { heap::give_all(shard, class, leaving, &self.in_transit) };
     }
 
-    /// Gives all the blocks back to the heaps.
-    ///
-    /// # Safety
-    /// No other thread owns the cache.
-    pub unsafe fn empty(&self) {
-        self.freeze(&self.home.lock());
-        // SAFETY: the caller's promise.
-        unsafe { self.drain() };
+    /// Gives back the blocks that came from the cache's home. Under one lock, that changes no figure.
+    pub fn shed_at_home(&self) {
+        let (mut shard, _) = self.lock_home();
+        for class in self.stacked.get().filter(|_| !self.frozen.get()) {
+            // SAFETY: the blocks were freed, and all but the strays leave the bin.
+            self.bin(class).sift(|blocks| unsafe { shard.give_own(class, blocks) }.map_or(0, |(strays, _)| strays));
+        }
     }
 
     fn hands_back(&self, class: Class) -> bool {
@@ -135,7 +134,7 @@ impl Cache {
 
 /// What any thread may do that holds the tree lock, which keeps caches alive and thieves apart.
 impl Cache {
-    /// Makes pops fail until the owner next locks the cache's home, which the caller has locked.
+    /// Makes pops and pushes fail until the owner next locks the cache's home, which the caller has locked.
     pub fn freeze(&self, _home: &Locked) {
         self.frozen.set(true);
         self.stacked.get().for_each(|class| self.bin(class).freeze());

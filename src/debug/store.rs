@@ -45,10 +45,7 @@ pub(crate) fn finish_thread() {
     EXITED.set(true);
     if let Some(cache) = CACHE.take() {
         // SAFETY: nothing of this thread leads to the cache any more.
-        unsafe {
-            cache.empty();
-            Tree::lock().retire(cache);
-        }
+        unsafe { Tree::lock().retire(cache) };
     }
 }
 

@@ -115,7 +115,7 @@ unsafe fn copy(from: Addr, to: Addr, len: usize) {
 }
 
 /// # Safety
-/// As for [`copy`], and `len` is at most [`SHORT`].
+/// The blocks are apart, and both have `len` bytes and at least a [`PIECE`]. `len` is at most [`SHORT`].
 #[inline(always)]
 unsafe fn copy_short(from: Addr, to: Addr, len: usize) {
     let last = len.saturating_sub(PIECE);

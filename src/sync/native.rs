@@ -49,6 +49,12 @@ pub(crate) fn yield_now() {
     std::thread::yield_now();
 }
 
+/// Reads an atomic that is written only under a lock which the caller holds.
+#[inline(always)]
+pub(crate) fn load_locked(atomic: &AtomicUsize) -> usize {
+    atomic.load(Ordering::Relaxed)
+}
+
 /// The free half of a store-then-load fence. It orders only against [`heavy_fence`].
 #[inline(always)]
 pub(crate) fn light_fence() {

@@ -157,12 +157,10 @@ impl Thread {
         crate::debug::finish_thread();
         if let Some(cache) = self.root_cache.take() {
             self.refresh();
+            // Most of the work needs no tree lock.
+            cache.shed_at_home();
             // SAFETY: nothing of this thread leads to the cache any more.
-            unsafe {
-                // The long part needs no tree lock.
-                cache.empty();
-                Tree::lock().retire(cache);
-            }
+            unsafe { Tree::lock().retire(cache) };
             purge::attend();
         }
         self.shard.get().into_iter().for_each(ShardId::leave);

@@ -44,13 +44,15 @@ impl Tree {
         }
     }
 
-    /// Gives up a cache that has been [emptied](Cache::empty).
+    /// Empties a cache and gives it up.
     ///
     /// # Safety
     /// No other thread owns the cache, its arena is alive, and the cache is not used again.
     pub unsafe fn retire(&self, cache: Ptr<Cache>) {
         // SAFETY: the caller's promise, and the tree lock is held.
         unsafe {
+            cache.freeze(&cache.lock_home().0);
+            cache.drain();
             let (mut shard, heap) = cache.lock_home();
             heap.slow_growth();
             shard.close_cache(heap, cache);
@@ -71,10 +73,7 @@ impl Tree {
             drop(locked);
             if thread.is_some_and(|thread| thread.has_ended(asking)) {
                 // SAFETY: only that thread knew of the cache.
-                unsafe {
-                    cache.empty();
-                    self.retire(cache);
-                }
+                unsafe { self.retire(cache) };
                 shard.leave();
             }
         }

@@ -34,7 +34,7 @@ fn refill_against_flush(flushers_shard: usize) {
         }
         let full = flusher.run(cached);
         // Enough for several refills, which come before and after the flush and get its blocks.
-        let refill = || (0..full).for_each(|_| _ = alloc(SIZE));
+        let refill = || (0..4).for_each(|_| _ = alloc(SIZE));
         race([refiller.task(refill), flusher.task(|| last.free())]);
         assert!(flusher.run(cached) < full, "there was no flush");
         assert_owns_all(&arena);
@@ -58,6 +58,17 @@ fn a_first_refill_races_the_flush_of_an_exiting_thread() {
         let _kept = old.run(|| alloc(64));
         old.run(|| alloc(64).free());
         race([old.task(Thread::exit), new.task(|| alloc(64))]);
+    });
+}
+
+#[test]
+fn figures_are_exact_while_a_thread_exits_with_blocks_of_two_shards() {
+    model(3, || {
+        let (maker, leaver) = (Thread::on_shard(0), Thread::on_shard(1));
+        // Blocks this large stay in the cache of a new thread.
+        let (_kept, foreign) = maker.run(|| (alloc(512), alloc(512)));
+        leaver.run(|| [alloc(512), foreign].map(Block::free));
+        race([leaver.task(Thread::exit), maker.task(|| assert_eq!(Arena::root().stats().live_blocks, 1))]);
     });
 }
 

@@ -78,6 +78,11 @@ impl<T: Word> Atomic<T> {
     }
 }
 
+/// No write can race it, so it is no place to switch threads.
+pub(crate) fn load_locked(atomic: &AtomicUsize) -> usize {
+    atomic.0.get()
+}
+
 impl Word for bool {
     fn to_bits(self) -> u64 {
         u64::from(self)

@@ -5,7 +5,7 @@ mod cell;
 pub(crate) mod os;
 mod statics;
 
-pub(crate) use atomic::{AtomicBool, AtomicU8, AtomicU32, AtomicU64, AtomicUsize};
+pub(crate) use atomic::{AtomicBool, AtomicU8, AtomicU32, AtomicU64, AtomicUsize, load_locked};
 pub(crate) use cell::{Cell, Guarded};
 pub(crate) use statics::{Global, Local, const_unless_loom, global, local};
 

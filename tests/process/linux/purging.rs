@@ -6,8 +6,10 @@ use std::thread;
 
 use grove_alloc::{Arena, settings, trim};
 
-use super::probe::{address_space, assert_resident_at_most, page_size, resident, wait_for_resident};
-use super::{BURST, NEVER, SHORT, SLACK, filled, with_delay};
+use super::probe::{
+    address_space, assert_resident_at_most, helpers, page_size, resident, wait_for_resident, wait_until,
+};
+use super::{BURST, NEVER, SHORT, SLACK, burst, filled, with_delay};
 use crate::common::{Block, KIB, MIB, SPAN_MAX, assert_heap_is_sound, layout};
 
 /// The two ways in which memory goes back.
@@ -93,6 +95,25 @@ fn idle_caches(by: By) {
     });
 }
 
+/// An arena's cache is drained while it has room to spare, and then sees nothing but frees.
+fn caches_filled_in_their_sleep(by: By) {
+    let before = resident();
+    let work = || [8, 12, 16, 20, 24, 28, 32].map(|kib| filled(8 * kib * KIB, kib * KIB));
+    let arenas: Vec<_> = (0..32).map(|_| Arena::new("asleep")).collect();
+    let fill = |arena: &Arena| {
+        arena.scope(|| drop(work()));
+        arena.scope(work)
+    };
+    let held: Vec<_> = arenas.iter().map(fill).collect();
+    if let By::Waiting = by {
+        burst();
+        wait_until("the helper has started", || !helpers().is_empty());
+        wait_until("the helper has gone", || helpers().is_empty());
+    }
+    arenas.iter().zip(held).for_each(|(arena, blocks)| arena.scope(|| drop(blocks)));
+    by.shrink_to(before + SLACK);
+}
+
 fn idle_arenas(by: By) {
     let before = resident();
     let arenas: Vec<_> = (0..64).map(|_| Arena::new("idle")).collect();
@@ -138,7 +159,15 @@ macro_rules! both_ways {
     )*};
 }
 
-both_ways!(free_spans, partly_used_slabs, idle_caches, idle_arenas, huge_mappings, released_arena);
+both_ways!(
+    free_spans,
+    partly_used_slabs,
+    idle_caches,
+    caches_filled_in_their_sleep,
+    idle_arenas,
+    huge_mappings,
+    released_arena
+);
 
 #[test]
 fn trim_gives_the_bytes_that_it_returned_and_then_has_none_left() {
