@@ -100,14 +100,25 @@ fn a_block_goes_to_a_pop_or_to_a_trim() {
 }
 
 /// The first round freezes the cache, and the second drains it unless the owner has woken it.
-#[test]
-fn two_rounds_drain_an_idle_cache_while_its_owner_wakes() {
-    model(2, || {
+fn two_rounds_against_pops(rounds_in_the_race: usize, preemptions: usize) {
+    model(preemptions, move || {
         let (owner, thief, _) = owner_and_thief();
-        race([thief.task(|| (0..2).for_each(|_| round(Reach::Old))), owner.task(|| [alloc(SIZE), alloc(SIZE)])]);
+        let rounds = |count| (0..count).for_each(|_| round(Reach::Old));
+        thief.run(|| rounds(2 - rounds_in_the_race));
+        race([thief.task(|| rounds(rounds_in_the_race)), owner.task(|| [alloc(SIZE), alloc(SIZE)])]);
         sometimes("the owner had to refill", owner.run(cached) > 0);
         assert_owns_all(&Arena::root());
     });
+}
+
+#[test]
+fn two_rounds_drain_an_idle_cache_while_its_owner_wakes() {
+    two_rounds_against_pops(2, 1);
+}
+
+#[test]
+fn a_round_drains_a_frozen_cache_while_its_owner_wakes() {
+    two_rounds_against_pops(1, 2);
 }
 
 /// A round must not take a cache that another froze after its fence.
