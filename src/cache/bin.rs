@@ -87,7 +87,7 @@ impl Bin {
     }
 }
 
-/// These need the lock of the cache's shard, and all but the first three a stack.
+/// These need the lock of the cache's shard, and all after `len` a stack.
 impl Bin {
     #[inline]
     pub(super) fn room(&self) -> usize {
@@ -132,6 +132,7 @@ impl Bin {
     }
 
     pub(super) fn freeze(&self) {
+        debug_assert!(self.slots.get() > 0);
         self.floor.store(self.real_end(), Ordering::Relaxed);
         self.end.store(0, Ordering::Relaxed);
     }
@@ -177,8 +178,9 @@ impl Bin {
     /// Lets `sift` take blocks from a thawed bin. It moves those that stay to the front, and gives
     /// their number. For the owner only.
     pub(super) fn sift(&self, sift: impl FnOnce(&mut [Addr]) -> usize) {
+        debug_assert_eq!(self.stolen.get(), 0);
         let len = self.len();
-        // SAFETY: the slots are this bin's, and initialised. The lock keeps thieves out.
+        // SAFETY: in a thawed bin the blocks start at the base. The lock keeps thieves out.
         let kept = sift(unsafe { core::slice::from_raw_parts_mut(self.base().ptr(), len) });
         self.forget_newest(len - kept);
     }

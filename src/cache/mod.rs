@@ -62,6 +62,8 @@ pub(crate) struct Cache {
     pub in_transit: AtomicUsize,
     frozen: Cell<bool>,
     evicted: Cell<bool>,
+    /// Its owner has emptied it and evicted it again, because its arena is over a limit.
+    barred: Cell<bool>,
     /// The classes whose bins have a stack.
     stacked: Cell<Classes>,
     /// Those whose bins have been refilled since they were last full.
@@ -110,6 +112,7 @@ impl Cache {
             in_transit: AtomicUsize::new(0),
             frozen: Cell::new(false),
             evicted: Cell::new(false),
+            barred: Cell::new(false),
             stacked: Cell::new(Classes::NONE),
             emptied: Cell::new(Classes::NONE),
             hand_backs: Cell::new(0),

@@ -17,7 +17,7 @@ pub(super) const MOST_LOAD: usize = 512;
 /// This and the room of each grow with the crowding of the page lock, which their misses go to.
 const MOST_SPAN_ROOM: usize = 8 << 20;
 const MOST_CROWDING: usize = 8;
-/// A little under a power of two, so that no class needs a larger stack for its last few blocks.
+/// A little under a power of two, so that the classes which are one need no larger stack for a few last blocks.
 const BIN_BYTES: usize = 126 << 10;
 const FIRST_BATCH_BYTES: usize = 128;
 const BATCH_BYTES: usize = 16 << 10;

@@ -25,17 +25,23 @@ impl Cache {
 
     #[cold]
     fn wake(&self, mut shard: Locked, heap: Ptr<Heap>) -> Locked {
-        let evicted = self.evicted.get();
-        if evicted {
+        let (evicted, barred) = (self.evicted.get(), self.barred.get());
+        if evicted && !barred {
             drop(shard);
             // SAFETY: the caller is the owner.
             unsafe { self.drain() };
             shard = self.home.lock();
+        }
+        if evicted {
             heap.return_credit();
         }
-        self.thaw(&shard);
-        if evicted && heap.is_overdrawn() {
-            self.evict(&shard);
+        let stays_out = evicted && heap.is_overdrawn();
+        if !(stays_out && barred) {
+            self.thaw(&shard);
+            if stays_out {
+                self.evict(&shard);
+                self.barred.set(true);
+            }
         }
         shard
     }
@@ -44,6 +50,7 @@ impl Cache {
         self.stacked.get().for_each(|class| self.thaw_bin(class));
         self.frozen.set(false);
         self.evicted.set(false);
+        self.barred.set(false);
         // SAFETY: caches are only ever made in place, and leave the roster before they are freed.
         home.roster.set(unsafe { Ptr::at(Addr::of(self)) }, Rest::Awake);
     }
@@ -75,6 +82,10 @@ impl Cache {
     pub unsafe fn overflow(&self, class: Class, block: Addr) {
         let (mut shard, _) = self.lock_home();
         let bin = self.bin(class);
+        if bin.push(block) {
+            // It had only been frozen.
+            return;
+        }
         let has_run_empty = self.emptied.replace(self.emptied.get().without(class)).contains(class);
         let is_kept = !self.frozen.get() && !self.hands_back(class);
         let room = if is_kept { self.make_room_for_a_free(&mut shard, class, has_run_empty) } else { 0 };
@@ -105,10 +116,17 @@ impl Cache {
         unsafe { heap::give_all(shard, class, leaving, &self.in_transit) };
     }
 
-    /// Gives back the blocks that came from the cache's home. Under one lock, that changes no figure.
+    /// Gives back, ahead of the cache's retirement, the blocks that came from its home.
+    /// Under one lock, that changes no live figure.
     pub fn shed_at_home(&self) {
-        let (mut shard, _) = self.lock_home();
-        for class in self.stacked.get().filter(|_| !self.frozen.get()) {
+        let mut shard = self.home.lock();
+        if self.evicted.get() {
+            return;
+        }
+        if self.frozen.get() {
+            self.thaw(&shard);
+        }
+        for class in self.stacked.get() {
             // SAFETY: the blocks were freed, and all but the strays leave the bin.
             self.bin(class).sift(|blocks| unsafe { shard.give_own(class, blocks) }.map_or(0, |(strays, _)| strays));
         }

@@ -44,6 +44,7 @@ pub(crate) fn finish_thread() {
     lane::finish_thread();
     EXITED.set(true);
     if let Some(cache) = CACHE.take() {
+        cache.shed_at_home();
         // SAFETY: nothing of this thread leads to the cache any more.
         unsafe { Tree::lock().retire(cache) };
     }

@@ -65,7 +65,7 @@ pub(crate) fn round(reach: Reach) {
 
 /// Called as the heap grows, so that it does not grow on while idle threads sit on free memory.
 #[cold]
-fn recall_idle() {
+pub(crate) fn recall_idle() {
     if let Some(_purging) = PURGING.try_lock() {
         rest_caches();
     }

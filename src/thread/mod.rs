@@ -157,7 +157,7 @@ impl Thread {
         crate::debug::finish_thread();
         if let Some(cache) = self.root_cache.take() {
             self.refresh();
-            // Most of the work needs no tree lock.
+            // This part needs no tree lock.
             cache.shed_at_home();
             // SAFETY: nothing of this thread leads to the cache any more.
             unsafe { Tree::lock().retire(cache) };

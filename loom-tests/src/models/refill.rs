@@ -61,15 +61,27 @@ fn a_first_refill_races_the_flush_of_an_exiting_thread() {
     });
 }
 
-#[test]
-fn figures_are_exact_while_a_thread_exits_with_blocks_of_two_shards() {
-    model(3, || {
+fn exit_against_stats(is_evicted: bool) {
+    model(3, move || {
         let (maker, leaver) = (Thread::on_shard(0), Thread::on_shard(1));
         // Blocks this large stay in the cache of a new thread.
         let (_kept, foreign) = maker.run(|| (alloc(512), alloc(512)));
         leaver.run(|| [alloc(512), foreign].map(Block::free));
+        if is_evicted {
+            leaver.run(|| crate::thread::fast().evict(&crate::thread::fast().lock_home().0));
+        }
         race([leaver.task(Thread::exit), maker.task(|| assert_eq!(Arena::root().stats().live_blocks, 1))]);
     });
+}
+
+#[test]
+fn figures_are_exact_while_a_thread_exits_with_blocks_of_two_shards() {
+    exit_against_stats(false);
+}
+
+#[test]
+fn figures_are_exact_while_a_thread_exits_with_an_evicted_cache() {
+    exit_against_stats(true);
 }
 
 #[test]

@@ -3,7 +3,7 @@
 use super::{Arena, Thread, alloc, assert_owns_all, cached, model, race, sometimes};
 use crate::cache::Cache;
 use crate::page::Reach;
-use crate::purge::round;
+use crate::purge::{recall_idle, round};
 use crate::raw::Ptr;
 use crate::sync::heavy_fence;
 use crate::tree::{Node, Tree};
@@ -100,12 +100,10 @@ fn a_block_goes_to_a_pop_or_to_a_trim() {
 }
 
 /// The first round freezes the cache, and the second drains it unless the owner has woken it.
-fn two_rounds_against_pops(rounds_in_the_race: usize, preemptions: usize) {
+fn two_rounds_against_pops(round: fn(), preemptions: usize) {
     model(preemptions, move || {
         let (owner, thief, _) = owner_and_thief();
-        let rounds = |count| (0..count).for_each(|_| round(Reach::Old));
-        thief.run(|| rounds(2 - rounds_in_the_race));
-        race([thief.task(|| rounds(rounds_in_the_race)), owner.task(|| [alloc(SIZE), alloc(SIZE)])]);
+        race([thief.task(|| (0..2).for_each(|_| round())), owner.task(|| [alloc(SIZE), alloc(SIZE)])]);
         sometimes("the owner had to refill", owner.run(cached) > 0);
         assert_owns_all(&Arena::root());
     });
@@ -113,12 +111,13 @@ fn two_rounds_against_pops(rounds_in_the_race: usize, preemptions: usize) {
 
 #[test]
 fn two_rounds_drain_an_idle_cache_while_its_owner_wakes() {
-    two_rounds_against_pops(2, 1);
+    two_rounds_against_pops(|| round(Reach::Old), 1);
 }
 
+/// A recall is the part of a round that deals with caches.
 #[test]
-fn a_round_drains_a_frozen_cache_while_its_owner_wakes() {
-    two_rounds_against_pops(1, 2);
+fn two_recalls_drain_an_idle_cache_while_its_owner_wakes() {
+    two_rounds_against_pops(recall_idle, 2);
 }
 
 /// A round must not take a cache that another froze after its fence.
