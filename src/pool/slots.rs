@@ -63,14 +63,21 @@ impl<T> Slots<T> {
     #[inline(always)]
     pub unsafe fn at(&self, index: Index) -> *mut Slot<T> {
         debug_assert!((index.get() as usize) < self.end);
-        // x86's `bsr` waits for the old value of its output, which would chain each look-up to the one
-        // before. Given an input that is not needed again, the compiler uses one register for both.
-        let highest_bit = (index.get() | 1).ilog2();
         // SAFETY: `end` is at most 2³¹.
-        let origin = unsafe { self.origins.get_unchecked(highest_bit as usize) };
+        let origin = unsafe { self.origins.get_unchecked(highest_bit(index)) };
         let slot = origin.wrapping_add(index.get() as usize).cast_mut();
         // SAFETY: it lies in an array. Saying so saves a test in each `Option<&T>`.
         unsafe { NonNull::new_unchecked(slot).as_ptr() }
+    }
+}
+
+#[inline(always)]
+fn highest_bit(index: Index) -> usize {
+    if cfg!(all(target_arch = "x86_64", not(target_feature = "lzcnt"))) {
+        // The exponent of a float. `bsr` is slow on AMD's cores, and waits for the old value of its output.
+        (f64::from(index.get()).to_bits() >> 52) as usize - 1023
+    } else {
+        index.ilog2() as usize
     }
 }
 
@@ -86,6 +93,19 @@ impl<T> Drop for Slots<T> {
                 typed::give(NonNull::new_unchecked(array).cast(), layout);
             }
             start = end;
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_highest_bit_is_exact_at_both_ends_of_every_array() {
+        for bit in 0..32 {
+            let ends = [1 << bit, u32::MAX >> (31 - bit)].map(|index| highest_bit(Index::new(index).unwrap()));
+            assert_eq!(ends, [bit; 2]);
         }
     }
 }

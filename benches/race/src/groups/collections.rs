@@ -22,7 +22,7 @@ const POOLS: [Workload; 6] = [
 
 /// These show what keeping the order costs once freed slots are reused.
 const REPLACING: [Workload; 2] = [
-    ("replace-small", "replace objects at random among 3,000", true),
+    ("replace-small", "replace objects at random among 3,000", false),
     ("replace-large", "replace objects at random among 750,000", false),
 ];
 
