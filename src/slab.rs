@@ -16,6 +16,8 @@ use crate::raw::Addr;
 pub(crate) const SLAB_MAX: usize = 64 * UNIT;
 pub(crate) const MIXED_LEN: usize = UNIT;
 const MIXED_GRAIN: usize = 8;
+/// This many neighbours are worth taking or freeing as a range.
+const SHORTEST_RUN: usize = 8;
 
 /// The length of a slab of `class` that is about `wish` bytes long and wastes less than a unit.
 pub(crate) fn length(class: Class, wish: usize) -> usize {
@@ -152,7 +154,7 @@ impl Span {
             }
             let (start, run) = (word.trailing_zeros(), word.wrapping_add(word & word.wrapping_neg()).trailing_zeros());
             // Slabs that are new, or were freed in bulk, are long runs.
-            if let count @ 8.. = left.min((run - start) as usize) {
+            if let count @ SHORTEST_RUN.. = left.min((run - start) as usize) {
                 left -= count;
                 fill_downwards(&mut out[left..left + count], first + start as usize * size, size);
                 word &= !(u64::MAX >> (64 - count) << start);
@@ -235,8 +237,17 @@ impl Span {
             }
             self.free_grains.set(self.free_grains.get() + (count * grains) as u16);
         } else {
+            if let Some(run) = self.leading_run(class, blocks) {
+                count = run.len();
+                for (index, mask) in bits::masks(run) {
+                    match self.word(index) & mask {
+                        0 => self.set_word(index, self.word(index) | mask),
+                        free => bad_free(base + (index * 64 + free.trailing_zeros() as usize) * size, size),
+                    }
+                }
+            }
             let len = usize::from(self.grains.get()) * size;
-            for &block in blocks.iter().take_while(|&&block| block - base < len) {
+            for &block in blocks[count..].iter().take_while(|&&block| block - base < len) {
                 let grain = divisor.divide(block - base);
                 self.mark_free(grain / 64, 1 << (grain % 64), block, class);
                 count += 1;
@@ -244,6 +255,22 @@ impl Span {
             self.free_grains.set(self.free_grains.get() + count as u16);
         }
         count
+    }
+
+    /// The grains of the leading `blocks` that are neighbours in this slab of `class`, in order or in
+    /// reverse, unless a glance shows that they are few. Bulk is often dropped as it was built.
+    #[inline(always)]
+    fn leading_run(&self, class: Class, blocks: &[Addr]) -> Option<Range<usize>> {
+        let (&first, &far, size) = (blocks.first()?, blocks.get(SHORTEST_RUN - 1)?, class.size());
+        if far.get().abs_diff(first.get()) != (SHORTEST_RUN - 1) * size {
+            return None;
+        }
+        let grains = usize::from(self.grains.get());
+        let grain = (first - self.base.get() < grains * size).then(|| self.first_grain(first, class))?;
+        let (step, most) = if far > first { (size, grains - grain) } else { (size.wrapping_neg(), grain + 1) };
+        let is_in_line = |&(at, block): &(usize, &Addr)| block.get() == first.get().wrapping_add(at.wrapping_mul(step));
+        let count = blocks[..most.min(blocks.len())].iter().enumerate().take_while(is_in_line).count();
+        Some(if far > first { grain..grain + count } else { grain + 1 - count..grain + 1 })
     }
 
     #[inline(always)]

@@ -91,6 +91,18 @@ fn a_double_free_into_a_cache_aborts_when_the_thread_exits() {
     aborts_with(MESSAGE, || on_another_thread(|| free_twice(Block::new(200))));
 }
 
+#[test]
+fn a_double_free_among_neighbours_that_go_back_together_aborts() {
+    aborts_with(MESSAGE, || {
+        let arena = Arena::new("victim");
+        let mut blocks = Vec::from_iter(blocks_in(&arena, 2000, 64).into_iter().map(Block::into_raw));
+        blocks.sort_unstable_by_key(|&(ptr, _)| ptr);
+        free(blocks[1010]);
+        arena.scope(|| blocks[1000..1020].iter().copied().for_each(free));
+        drop(arena);
+    });
+}
+
 /// A block of a parent and two of its child, all in one slab that the parent has lent. Both arenas
 /// are leaked, and so is another block of the parent there, so that no one free ends the loan.
 fn blocks_in_a_lent_slab() -> (Block, [Block; 2]) {

@@ -9,7 +9,7 @@ use std::thread;
 
 use grove_alloc::Arena;
 
-use crate::common::{Block, KIB, MIB, UNIT, assert_heap_is_sound, blocks_in, isolated, on_another_thread};
+use crate::common::{Block, KIB, MIB, UNIT, assert_heap_is_sound, blocks_in, isolated, live, on_another_thread, total};
 
 const BATCH: usize = 12 * MIB;
 /// Each is freed before the next is allocated.
@@ -126,4 +126,19 @@ fn gaps_in_the_slabs_of_one_thread_are_filled_by_another() {
         footprint.add(&on_another_thread(|| blocks_in(&arena, freed, SIZE)));
         footprint.assert_is_about_one_batch();
     });
+}
+
+#[test]
+fn neighbours_freed_in_order_or_in_reverse_go_back_and_no_others() {
+    for (size, is_reversed) in [16, 72, 1000].into_iter().flat_map(|size| [(size, false), (size, true)]) {
+        let arena = Arena::new("runs");
+        let mut blocks = blocks_in(&arena, 5000, size);
+        blocks.sort_unstable_by_key(|block| if is_reversed { !block.addr() } else { block.addr() });
+        // The gaps between squares give runs of every even length, which end anywhere in a word or a slab.
+        let mut numbers = 0_usize..;
+        arena.scope(|| blocks.retain(|_| numbers.next().is_some_and(|number| number.isqrt().pow(2) == number)));
+        blocks.append(&mut blocks_in(&arena, 5000, size));
+        assert_eq!(live(&arena), total(&blocks));
+        assert_heap_is_sound();
+    }
 }

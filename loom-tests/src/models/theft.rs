@@ -20,14 +20,20 @@ fn steal(cache: Ptr<Cache>) {
     unsafe { cache.drain() };
 }
 
-/// An owner with two cached blocks, and a thief that will be the next to take from their slab.
-fn owner_and_thief() -> (Thread, Thread, Ptr<Cache>) {
-    let (owner, thief) = (Thread::on_shard(0), Thread::on_shard(0));
+/// A thread with two cached blocks.
+fn owner() -> Thread {
+    let owner = Thread::on_shard(0);
     owner.run(|| {
         while cached() != 2 {
             alloc(SIZE);
         }
     });
+    owner
+}
+
+/// An owner, and a thief that will be the next to take from the slab of its blocks.
+fn owner_and_thief() -> (Thread, Thread, Ptr<Cache>) {
+    let (owner, thief) = (owner(), Thread::on_shard(0));
     thief.run(|| alloc(2 * SIZE));
     let cache = owner.run(crate::thread::fast);
     (owner, thief, cache)
@@ -102,7 +108,7 @@ fn a_block_goes_to_a_pop_or_to_a_trim() {
 /// The first round freezes the cache, and the second drains it unless the owner has woken it.
 fn two_rounds_against_pops(round: fn(), preemptions: usize) {
     model(preemptions, move || {
-        let (owner, thief, _) = owner_and_thief();
+        let (owner, thief) = (owner(), Thread::new());
         race([thief.task(|| (0..2).for_each(|_| round())), owner.task(|| [alloc(SIZE), alloc(SIZE)])]);
         sometimes("the owner had to refill", owner.run(cached) > 0);
         assert_owns_all(&Arena::root());
