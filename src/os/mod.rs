@@ -37,6 +37,10 @@ pub(crate) use crate::sync::model::stand_ins::os::{
     with_env, write_stderr,
 };
 
+/// Whether this target can map memory. Where it cannot, every block comes from `System`.
+#[allow(dead_code)]
+pub(crate) const HAS_BACK_END: bool = true;
+
 const HELPER_STACK: usize = 256 << 10;
 
 /// Asks the processor for the cache line at `addr`, to be written soon. Any address will do.
