@@ -9,10 +9,10 @@ use crate::heap::AllShards;
 use crate::page::{self, Pages};
 use crate::sync::Guard;
 use crate::tree::Tree;
-use crate::{os, purge};
+use crate::{os, purge, settings};
 
 /// Every lock, in the order in which they are taken.
-type Locks = (features::Locks, Guard<'static, ()>, Tree, UnderTree, AllShards, Guard<'static, Pages>);
+type Locks = (features::Locks, [Guard<'static, ()>; 2], Tree, UnderTree, AllShards, Guard<'static, Pages>);
 
 #[cfg(any(feature = "debug-tracking", feature = "profiling"))]
 mod features {
@@ -67,13 +67,21 @@ static HELD: Held = Held(UnsafeCell::new(None));
 // Registering before `main` puts these handlers inside any of the program's own, which may allocate.
 os::on_load! {
     os::pin_library();
-    // The first one registers with the kernel, which takes milliseconds once there are threads.
-    os::fence_all_threads();
+    if !settings::is_sandbox_announced() {
+        os::prepare();
+    }
     os::on_fork(before, after, in_child);
 }
 
 extern "C" fn before() {
-    let locks = (features::lock(), purge::lock(), Tree::lock(), UnderTree::lock(), AllShards::lock(), page::lock());
+    let locks = (
+        features::lock(),
+        [purge::helper::lock(), purge::lock()],
+        Tree::lock(),
+        UnderTree::lock(),
+        AllShards::lock(),
+        page::lock(),
+    );
     // SAFETY: this thread holds the locks.
     unsafe { *HELD.0.get() = Some(locks) };
 }

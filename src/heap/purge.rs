@@ -1,11 +1,16 @@
 //! Giving back the free OS pages inside slabs that are partly in use.
 
+use core::time::Duration;
+
 use super::{Locked, ShardId};
 use crate::bits;
 use crate::os;
 use crate::page::backlog::Share;
 use crate::page::{Age, Queued, Reach, Span, UNIT};
-use crate::raw::{Addr, List, Ptr};
+use crate::raw::{Addr, List, Ptr, Purged};
+
+/// The least time for which a purge works, and then steps aside, while others want the shard.
+const TURN: Duration = Duration::from_micros(50);
 
 /// A shard's slabs that have had frees since they were last purged.
 pub(super) struct Queue {
@@ -48,6 +53,7 @@ impl Queue {
         }
         if let (1.., Some(&highest), Some(&lowest)) = (slab.purged.get(), blocks.first(), blocks.last()) {
             let units = (lowest - slab.base.get()) / UNIT..((highest - slab.base.get()) + size).div_ceil(UNIT);
+            os::reuse(lowest, (highest - lowest) + size);
             bits::masks(units).for_each(|(_, mask)| slab.purged.set(slab.purged.get() & !mask));
         }
     }
@@ -66,17 +72,21 @@ impl Queue {
 impl ShardId {
     /// Purges the free pages of this shard's slabs, and gives the bytes returned.
     pub fn purge_slabs(self, reach: Reach) -> usize {
-        let mut returned = 0;
+        let (mut returned, mut turn_ends) = (0, Duration::ZERO);
         let mut shard = self.lock();
-        for turn in 1..=shard.queue.len {
+        for _ in 0..shard.queue.len {
             let Some(slab) = shard.queue.slabs.first() else { break };
-            let purged = shard.purge_or_age(slab, reach);
-            returned += purged;
-            if purged > 0 || turn % 256 == 0 {
-                // The lock keeps no queue, so its waiters need a moment to notice.
+            returned += shard.purge_or_age(slab, reach);
+            if shard.is_wanted()
+                && let start = os::now()
+                && start >= turn_ends
+            {
+                // A waiter needs a moment to wake. On a busy machine that costs a time slice, so
+                // the next turn is as long as the pause was.
                 drop(shard);
-                crate::sync::yield_now();
+                os::sleep(TURN);
                 shard = self.lock();
+                turn_ends = (2 * os::now()).saturating_sub(start);
             }
         }
         shard.queue.share.publish(shard.queue.loose);
@@ -106,7 +116,7 @@ impl Locked {
             let units = bits::masks((start - base) / UNIT..(end.max(start) - base) / UNIT);
             let fresh = units.fold(0, |fresh, (_, mask)| fresh | (mask & !slab.purged.get()));
             // SAFETY: every block in the range is free, and the lock keeps it so.
-            if fresh != 0 && unsafe { os::purge(start, end - start) } {
+            if fresh != 0 && unsafe { os::purge(start, end - start) } != Purged::Refused {
                 slab.purged.set(slab.purged.get() | fresh);
                 returned += fresh.count_ones() as usize * UNIT;
             }

@@ -130,6 +130,11 @@ impl Locked {
         }
     }
 
+    /// Whether another thread may be parked, waiting for this shard.
+    pub(super) fn is_wanted(&self) -> bool {
+        self.guard.is_wanted()
+    }
+
     #[inline]
     pub(super) fn meta_heap(&self) -> Ptr<Heap> {
         // SAFETY: shards are static.

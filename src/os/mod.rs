@@ -33,8 +33,8 @@ pub(crate) use system::*;
 // These hide the back end's functions of the same names.
 #[cfg(all(loom, test))]
 pub(crate) use crate::sync::model::stand_ins::os::{
-    address_space_limit, at_thread_exit, cores, map, now, page_size, purge, remap, sleep, spawn_helper, unmap,
-    with_env, write_stderr,
+    at_thread_exit, cores, map, map_growable, now, page_size, purge, remap, sleep, spawn_helper, tend_helper, unmap,
+    wait, with_env, write_stderr,
 };
 
 /// Whether this target can map memory. Where it cannot, every block comes from `System`.

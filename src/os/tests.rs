@@ -5,7 +5,7 @@ use core::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::{io, thread};
 
 use super::*;
-use crate::raw::Addr;
+use crate::raw::{Addr, Purged};
 
 const MIB: usize = 1 << 20;
 
@@ -29,13 +29,15 @@ fn mappings_are_aligned_and_zero_while_threads_compete_for_addresses() {
 }
 
 #[test]
-fn a_purge_zeroes_its_range_and_nothing_else() {
+fn a_purge_does_what_it_says_to_its_range_and_nothing_else() {
     let (page, addr) = (page_size(), map(3 * MIB, 1, None).unwrap());
     let inner = 3 * MIB - 2 * page;
     // SAFETY: the mapping is this test's.
     unsafe {
         addr.ptr::<u8>().write_bytes(7, 3 * MIB);
-        assert!(purge(addr + page, inner) && is_all(addr + page, inner, 0));
+        let outcome = purge(addr + page, inner);
+        reuse(addr + page, inner);
+        assert!(outcome == Purged::Dropped || (outcome == Purged::Zeroed && is_all(addr + page, inner, 0)));
         assert!(is_all(addr, page, 7) && is_all(addr + page + inner, page, 7));
         assert!(unmap(addr, 3 * MIB));
     }
@@ -51,6 +53,38 @@ fn a_mapping_keeps_its_contents_whether_or_not_it_can_grow() {
         assert!(is_all(addr, MIB, 7) && is_all(addr + (new_len - MIB), MIB, 0));
         assert!(unmap(addr, new_len));
     }
+}
+
+#[test]
+fn a_growable_mapping_is_aligned_and_grows_in_place_unless_its_room_is_taken() {
+    let grew = (0..20).filter(|_| {
+        let addr = map_growable(MIB, 8 * MIB, None).unwrap();
+        // SAFETY: the mapping is this test's.
+        unsafe {
+            let len = remap(addr, MIB, 8 * MIB, false).map_or(MIB, |_| 8 * MIB);
+            assert!(addr.is_aligned(8 * MIB) && is_all(addr + (len - MIB), MIB, 0) && unmap(addr, len));
+            len > MIB
+        }
+    });
+    assert!(grew.count() > 0);
+}
+
+#[test]
+fn a_wait_ends_when_the_word_changes_or_the_time_is_up() {
+    let word = core::sync::atomic::AtomicU32::new(0);
+    wait(&word, 1, None);
+    wait(&word, 0, Some(core::time::Duration::from_millis(1)));
+    thread::scope(|scope| {
+        let waiter = scope.spawn(|| {
+            while word.load(Relaxed) == 0 {
+                wait(&word, 0, None);
+            }
+            word.load(Relaxed)
+        });
+        word.store(7, Relaxed);
+        wake_one(&word);
+        assert_eq!(waiter.join().unwrap(), 7);
+    });
 }
 
 #[test]

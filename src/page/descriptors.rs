@@ -65,6 +65,9 @@ impl Descriptors {
         let Some(chunk) = self.open.first() else {
             os::fatal(format_args!("a span descriptor was taken without being reserved"));
         };
+        if chunk.unused.get() == 1 {
+            os::reuse(chunk.addr(), CHUNK);
+        }
         let slot = match chunk.recycled.pop_front() {
             Some(span) => span.addr(),
             None => chunk.addr() + chunk.unused.replace(chunk.unused.get() + 1) * size_of::<Span>(),

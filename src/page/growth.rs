@@ -1,7 +1,8 @@
 //! When the heap grows: how large a segment to map, and whether to ask for huge pages.
 
 use super::segment::{Paging, Segment};
-use super::{HUGE_STEP, Pages, Purpose, SEGMENT, Span, backlog};
+use super::spans::free_at;
+use super::{Pages, Purpose, SEGMENT, Span, UNIT, backlog};
 use crate::raw::{Addr, Ptr};
 use crate::{os, settings};
 
@@ -18,17 +19,28 @@ pub(super) struct Growth {
     pub mappings: usize,
     /// The highest level of mapped memory at which large blocks were seen to be dense.
     dense_at: usize,
-    /// A mapping left without huge pages, to see how much of it the program touches.
-    probe: Option<(Addr, usize)>,
+    /// The page faults that show a mapping, left without huge pages for this, to be mostly touched.
+    probe: Option<usize>,
     /// See [`Self::note_demand`].
     demand: usize,
     first_segment: Option<Addr>,
     last_segment: Option<Addr>,
+    /// The segment that grows next.
+    pub growing: Option<Ptr<Segment>>,
 }
 
 impl Growth {
     pub const fn new() -> Self {
-        Growth { mapped: 0, mappings: 0, dense_at: 0, probe: None, demand: 0, first_segment: None, last_segment: None }
+        Growth {
+            mapped: 0,
+            mappings: 0,
+            dense_at: 0,
+            probe: None,
+            demand: 0,
+            first_segment: None,
+            last_segment: None,
+            growing: None,
+        }
     }
 
     /// Counts a new mapping, and asks for huge pages in it if it promises to be dense.
@@ -39,9 +51,9 @@ impl Growth {
         let dense = match purpose {
             Purpose::Slab => true,
             Purpose::ZeroedBlock if len > SEGMENT => false,
-            _ => self.blocks_are_dense(base, len),
+            _ => self.blocks_are_dense(len),
         };
-        let small = self.mapped + len <= FIRST_SEGMENT;
+        let small = self.mapped == 0 && len <= FIRST_SEGMENT;
         self.mapped += len;
         self.mappings += 1;
         if small {
@@ -72,50 +84,66 @@ impl Growth {
         self.mappings -= 1;
     }
 
-    fn blocks_are_dense(&mut self, base: Addr, len: usize) -> bool {
+    fn blocks_are_dense(&mut self, len: usize) -> bool {
         if self.mapped <= TRUSTED_AT_FIRST.max(self.dense_at.saturating_mul(2)) {
             return true;
         }
-        if self.probe.take().is_some_and(|(base, len)| os::is_mostly_resident(base, len)) {
+        let Some(faults) = os::page_faults() else { return false };
+        if self.probe.take().is_some_and(|dense| faults >= dense) {
             self.dense_at = self.mapped;
             return true;
         }
-        self.probe = Some((base, len));
+        self.probe = Some(faults + len / os::page_size() / 2);
         false
     }
 
-    /// Lengths to try for a segment with room for `need` bytes, longest first.
-    fn segment_lengths(&self, need: usize) -> impl Iterator<Item = usize> + use<> {
-        let holding = |body: usize| {
-            let overhead = Segment::overhead(body + Segment::overhead(body) + 2 * HUGE_STEP);
-            (body + overhead).next_multiple_of(os::page_size()).min(SEGMENT)
-        };
-        // Under a cap, leave address space to thread stacks and other libraries, and waste none
-        // of it on a tail too short for another block of this size.
-        let snug = move |step: usize| holding((step / need).max(1) * need);
-        let first = match os::address_space_limit() {
-            Some(limit) if limit / 32 < SEGMENT => snug(limit / 32),
-            _ if self.mapped == 0 && holding(need) <= FIRST_SEGMENT => FIRST_SEGMENT,
-            // Where all that is mapped counts against the system's memory, grow by half at a time.
-            _ if !os::OVERCOMMITS => snug((self.mapped / 2).clamp(FIRST_SEGMENT, SEGMENT)),
-            _ => SEGMENT,
-        };
-        core::iter::successors(Some(first), move |&len| Some(snug(len / 4)).filter(|&next| next < len))
+    /// Lengths to try for a segment of `len` bytes that has to reach `least`, longest first.
+    ///
+    /// All that is mapped counts against `RLIMIT_DATA`, `mlockall` and strict overcommit, so the
+    /// heap grows by an eighth at a time.
+    fn lengths(&self, len: usize, least: usize) -> impl Iterator<Item = usize> + use<> {
+        let least = least.next_multiple_of(os::page_size());
+        let ample = least.max(len + self.mapped / 8).next_multiple_of(HUGE_PAGE).min(SEGMENT);
+        core::iter::successors(Some(ample), move |&tried| {
+            (tried > least).then(|| least + (tried - least) / 4 / os::page_size() * os::page_size())
+        })
     }
 }
 
 impl Pages {
-    /// Maps a segment with room for `need` bytes, and lists its body as one free span.
+    /// Maps more memory, and gives a listed free span of at least `need` bytes.
     #[cold]
-    pub(super) fn add_segment(&mut self, need: usize, purpose: Purpose) -> Option<Ptr<Span>> {
+    pub(super) fn grow(&mut self, need: usize, purpose: Purpose) -> Option<Ptr<Span>> {
+        self.extend_segment(need).or_else(|| self.add_segment(need, purpose))
+    }
+
+    fn extend_segment(&mut self, need: usize) -> Option<Ptr<Span>> {
+        let segment = self.growth.growing?;
+        let (base, old_len) = (segment.addr(), segment.len.get());
+        let tail = free_at(segment, base + (old_len - UNIT)).map_or(0, |tail| tail.len.get());
+        let least = Some(old_len + need.saturating_sub(tail).max(UNIT)).filter(|&least| least <= segment.most())?;
+        let mut lengths = self.growth.lengths(old_len, least).map(|len| len.min(segment.most()));
+        // SAFETY: the range is the segment's whole mapping, and does not move.
+        let len = lengths.find(|&len| unsafe { os::remap(base, old_len, len, false) }.is_some())?;
+        self.growth.mapped += len - old_len;
+        segment.len.set(len);
+        let span = self.descriptors.make(base + old_len, len - old_len);
+        self.coalesce(span);
+        Some(span)
+    }
+
+    fn add_segment(&mut self, need: usize, purpose: Purpose) -> Option<Ptr<Span>> {
+        let is_first = self.growth.mapped == 0 && Segment::overhead(FIRST_SEGMENT) + need <= FIRST_SEGMENT;
+        let most = if is_first { FIRST_SEGMENT } else { SEGMENT };
         let below = self.growth.last_segment;
-        let mut lengths = self.growth.segment_lengths(need);
-        let (base, len) = lengths.find_map(|len| Some((os::map(len, SEGMENT, below)?, len)))?;
+        let mut lengths = self.growth.lengths(0, Segment::overhead(most) + need);
+        let (base, len) = lengths.find_map(|len| Some((os::map_growable(len, SEGMENT, below)?, len)))?;
         self.growth.last_segment = Some(base);
         let paging = self.growth.add(base, len, purpose);
-        // SAFETY: the mapping is fresh, aligned, and at most a segment long.
-        let segment = unsafe { Segment::create(base, len, paging) };
+        // SAFETY: the mapping is fresh and aligned, and its length is between the overhead and `most`.
+        let segment = unsafe { Segment::create(base, len, most, paging) };
         self.segments.push_back(segment);
+        self.growth.growing = Some(segment);
         let body = segment.body();
         let span = self.descriptors.make(body.start, body.end - body.start);
         self.list(span);

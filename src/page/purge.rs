@@ -9,7 +9,7 @@ use super::segment::{Map, Paging, Segment, unit_of};
 use super::spans::free_at;
 use super::{Age, Pages, Span, UNIT, lock, vacant};
 use crate::os;
-use crate::raw::{Addr, List, Ptr};
+use crate::raw::{Addr, List, Ptr, Purged};
 
 /// The most that is purged by one system call, during which the kernel holds up page faults.
 const MOST_AT_ONCE: usize = 8 << 20;
@@ -36,11 +36,14 @@ pub(crate) fn purge(reach: Reach) -> usize {
             drop(pages);
             let page = os::page_size();
             let aligned = whole.start.align_up(page)..whole.end.align_down(page);
-            // SAFETY: the span is ours, and holds nothing.
-            let zeroed = !aligned.is_empty() && unsafe { os::purge(aligned.start, aligned.end - aligned.start) };
-            returned += if zeroed { waited.min(aligned.end - aligned.start) } else { 0 };
+            let outcome = match aligned.is_empty() {
+                true => Purged::Refused,
+                // SAFETY: the span is ours, and holds nothing.
+                false => unsafe { os::purge(aligned.start, aligned.end - aligned.start) },
+            };
+            returned += if outcome == Purged::Refused { 0 } else { waited.min(aligned.end - aligned.start) };
             pages = lock();
-            pages.return_purged(span, if zeroed { aligned } else { whole.start..whole.start });
+            pages.return_purged(span, if outcome == Purged::Zeroed { aligned } else { whole.start..whole.start });
             from = whole.end;
         }
         segment.map(Map::Old).copy(segment.map(Map::Waiting));

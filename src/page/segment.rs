@@ -41,7 +41,7 @@ impl Tag {
 pub(crate) struct Segment {
     /// The number of entries in each table. It never changes.
     entries: usize,
-    /// The mapped length, which shrinks when address space runs out.
+    /// The mapped length. It grows with the heap, and shrinks when address space runs out.
     pub len: Cell<usize>,
     pub links: Links<Segment>,
     pub paging: Cell<Paging>,
@@ -77,9 +77,10 @@ impl Segment {
     }
 
     /// # Safety
-    /// `base` is a fresh zeroed mapping of `len` bytes, aligned to and no longer than [`SEGMENT`].
-    pub unsafe fn create(base: Addr, len: usize, paging: Paging) -> Ptr<Segment> {
-        let entries = (len / UNIT).next_multiple_of(64);
+    /// `base` is a fresh zeroed mapping of `len` bytes, aligned to [`SEGMENT`]. It will grow no
+    /// longer than `most`, which is at most that, and whose overhead is below `len`.
+    pub unsafe fn create(base: Addr, len: usize, most: usize, paging: Paging) -> Ptr<Segment> {
+        let entries = (most / UNIT).next_multiple_of(64);
         let header = Segment { entries, len: Cell::new(len), links: Links::new(), paging: Cell::new(paging) };
         // SAFETY: the caller's promise. Zeroed tables are valid.
         unsafe { Ptr::write(base, header) }
@@ -104,6 +105,11 @@ impl Ptr<Segment> {
     #[inline]
     pub fn body(self) -> Range<Addr> {
         self.addr() + Segment::overhead(self.entries * UNIT)..self.addr() + self.len.get()
+    }
+
+    /// The greatest length that its tables cover.
+    pub(super) fn most(self) -> usize {
+        self.entries * UNIT
     }
 
     /// Word `index` of the two tables, which lie end to end.

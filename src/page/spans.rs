@@ -7,6 +7,7 @@ use core::ops::Range;
 use super::free_lists::FreeLists;
 use super::segment::{Map, Segment, unit_of};
 use super::{Pages, Purpose, Span, Taken, UNIT};
+use crate::os;
 use crate::raw::{Addr, Ptr};
 
 impl Pages {
@@ -16,7 +17,7 @@ impl Pages {
         let padded = len + align.saturating_sub(UNIT);
         let free = match self.warm.find(padded).or_else(|| self.cold.find(padded)) {
             Some(span) => span,
-            None => self.add_segment(padded, purpose)?,
+            None => self.grow(padded, purpose)?,
         };
         let span = self.carve(free, free.base.get().align_up(align), len);
         let written = self.occupy(span.segment(), span.units());
@@ -130,7 +131,11 @@ impl Pages {
         let written = match segment.map(Map::Written).hull(units.clone()) {
             None => 0..0,
             Some(hull) => {
-                self.waiting -= segment.map(Map::Waiting).count(hull.clone()) * UNIT;
+                let waiting = segment.map(Map::Waiting).count(hull.clone());
+                self.waiting -= waiting * UNIT;
+                if waiting < hull.len() {
+                    os::reuse(segment.addr() + hull.start * UNIT, hull.len() * UNIT);
+                }
                 for map in [Map::Written, Map::Waiting, Map::Old] {
                     segment.map(map).clear(hull.clone());
                 }

@@ -39,6 +39,7 @@ impl Pages {
             self.waiting -= span.waiting.get() as usize * UNIT;
             self.descriptors.recycle(span);
             self.growth.remove(len);
+            self.growth.growing.take_if(|growing| *growing == segment);
         }
         unmapped
     }
@@ -54,6 +55,10 @@ impl Pages {
         self.unlist(span);
         let waiting = segment.map(Map::Waiting).count(unit_of(cut)..span.units().end);
         self.waiting -= waiting * UNIT;
+        // The segment may grow over these units again.
+        for map in [Map::Written, Map::Waiting, Map::Old] {
+            segment.map(map).clear(unit_of(cut)..span.units().end);
+        }
         self.growth.mapped -= end - cut;
         segment.len.set(cut - segment.addr());
         if cut == span.base.get() {

@@ -6,7 +6,7 @@
 
 use super::{Listed, Pages, Span, Taken, lock};
 use crate::os;
-use crate::raw::{List, Ptr};
+use crate::raw::{List, Ptr, Purged};
 
 /// With more mappings than this in use, freed ones become vacant.
 const CROWDED: usize = 2048;
@@ -38,6 +38,7 @@ impl Vacancies {
         let fits = |span: &Ptr<Span>| span.len.get() == len && span.base.get().is_aligned(align);
         let span = self.spans.iter().take(SEARCHED).find(fits)?;
         self.remove(span);
+        os::reuse(span.base.get(), len);
         Some(Taken { span, written: 0..len * span.waiting.replace(0) as usize })
     }
 }
@@ -81,14 +82,14 @@ pub(super) fn discard(span: Ptr<Span>) -> usize {
     // SAFETY: the mapping is free, and no list leads to it.
     let unmapped = !crowded && unsafe { os::unmap(base, len) };
     // SAFETY: as above.
-    let zeroed = !unmapped && unsafe { os::purge(base, len) };
+    let purged = (!unmapped).then(|| unsafe { os::purge(base, len) });
     let mut pages = lock();
     if unmapped {
         pages.growth.remove(len);
         pages.descriptors.recycle(span);
     } else {
-        pages.vacant.add(span, zeroed);
+        pages.vacant.add(span, purged == Some(Purged::Zeroed));
     }
     pages.limit_vacant();
-    if unmapped || zeroed { len } else { 0 }
+    if purged == Some(Purged::Refused) { 0 } else { len }
 }

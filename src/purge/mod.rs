@@ -3,9 +3,10 @@
 //! Memory ages by *rounds*, half a purge delay apart, and goes back in the second round that finds
 //! it free. It flows from idle caches to slabs, from empty slabs to free spans, and from there out.
 
+pub(crate) mod helper;
 mod schedule;
 
-#[cfg(unix)]
+#[allow(unused_imports, reason = "only Unix forks")]
 pub(crate) use schedule::restart_after_fork;
 pub(crate) use schedule::{attend, attend_after_alloc};
 
@@ -41,6 +42,10 @@ pub(crate) fn lock() -> Guard<'static, ()> {
 pub fn trim() -> usize {
     #[cfg(feature = "debug-tracking")]
     crate::debug::give_up_memory();
+    purge_all()
+}
+
+fn purge_all() -> usize {
     let _purging = lock();
     Tree::lock().reclaim(Node::root());
     purge_heaps(Reach::All)
@@ -81,16 +86,17 @@ fn purge_heaps(reach: Reach) -> usize {
 
 fn rest_caches() {
     let any_idle = ShardId::all().any(|shard| shard.lock().has_drowsy_caches());
-    if any_idle && !heavy_fence() {
-        return;
-    }
+    // With no fence an idle cache keeps its blocks. It still leaves the backlog, or rounds would never end.
+    let fenced = any_idle && heavy_fence();
     for shard in ShardId::all() {
         while shard.lock().has_drowsy_caches() {
             let _tree = Tree::lock();
             let Some(cache) = shard.lock().take_drowsy_cache() else { break };
-            // SAFETY: the last round froze it before the fence above. Any other thief that has
-            // frozen it again since made a fence of its own, before it let go of the tree lock.
-            unsafe { cache.drain() };
+            if fenced {
+                // SAFETY: the last round froze it before the fence above. Any other thief that has
+                // frozen it again since made a fence of its own, before it let go of the tree lock.
+                unsafe { cache.drain() };
+            }
         }
         let awake = shard.lock().awake_caches();
         for _ in 0..awake.div_ceil(CACHES_AT_ONCE) {

@@ -1,46 +1,40 @@
 //! When rounds run, and on which thread.
 //!
-//! An idle program makes no calls, so a helper thread runs them. It starts when enough memory is
-//! waiting and exits when none is. Without it, slow paths run the rounds that have come due.
+//! An idle program makes no calls, so a [helper] runs them. Without it, slow paths run the rounds
+//! that have come due.
 
 use core::sync::atomic::{AtomicU32, Ordering::Relaxed};
 use core::time::Duration;
 
-use super::round;
+use super::{helper, round};
 use crate::page::{Reach, backlog};
 use crate::{os, settings};
 
 /// A backlog below this is not worth staying for.
-const NEGLIGIBLE: usize = 1 << 20;
-/// The rounds that memory needs to get from a cache to the OS.
-const ROUNDS_TO_DRAIN: u32 = 4;
+pub(super) const NEGLIGIBLE: usize = 1 << 20;
 const SHORTEST_ROUND: Duration = Duration::from_millis(1);
-/// The helper looks at the settings at least this often.
-const LONGEST_NAP: Duration = Duration::from_millis(250);
-/// How long to wait before trying again to start a helper that could not start.
-const RETRY_AFTER: Duration = Duration::from_secs(10);
 
 /// A moment, in wrapping milliseconds, or none.
-struct Moment(AtomicU32);
+pub(super) struct Moment(AtomicU32);
 
 impl Moment {
-    const fn none() -> Moment {
+    pub const fn none() -> Moment {
         Moment(AtomicU32::new(0))
     }
 
-    fn set(&self, now: Duration) {
+    pub fn set(&self, now: Duration) {
         self.0.store((now.as_millis() as u32).max(1), Relaxed);
     }
 
-    fn is_set(&self) -> bool {
+    pub fn is_set(&self) -> bool {
         self.0.load(Relaxed) != 0
     }
 
-    fn clear(&self) {
+    pub fn clear(&self) {
         self.0.store(0, Relaxed);
     }
 
-    fn elapsed(&self, now: Duration) -> Option<Duration> {
+    pub fn elapsed(&self, now: Duration) -> Option<Duration> {
         let then = Some(self.0.load(Relaxed)).filter(|&then| then != 0)?;
         // Another thread may have stored a slightly later moment than `now`.
         let millis = Some((now.as_millis() as u32).wrapping_sub(then)).filter(|&millis| millis < u32::MAX - 60_000);
@@ -50,9 +44,8 @@ impl Moment {
 
 static LAST_ROUND: Moment = Moment::none();
 static LAST_CALL: Moment = Moment::none();
-static FAILED_START: Moment = Moment::none();
 
-fn between_rounds(delay: Duration) -> Duration {
+pub(super) fn between_rounds(delay: Duration) -> Duration {
     (delay / 2).max(SHORTEST_ROUND)
 }
 
@@ -69,7 +62,7 @@ pub(crate) fn attend() {
 /// hold a lock of the loader, and starting a thread takes another, in the opposite order to `dlopen`.
 #[inline]
 pub(crate) fn attend_after_alloc() {
-    if backlog::is_due() && (!settings::helper_thread() || FAILED_START.is_set()) {
+    if backlog::is_due() && !helper::is_dependable() {
         attend_now();
     }
     attend_to_demand();
@@ -77,7 +70,7 @@ pub(crate) fn attend_after_alloc() {
 
 #[inline]
 fn attend_to_demand() {
-    if backlog::take_demand() {
+    if os::FENCE_IS_CHEAP && backlog::take_demand() {
         super::recall_idle();
     }
 }
@@ -86,13 +79,7 @@ fn attend_to_demand() {
 fn attend_now() {
     let Some(delay) = settings::purge_delay() else { return };
     let now = os::now();
-    let may_start = FAILED_START.elapsed(now).is_none_or(|elapsed| elapsed >= RETRY_AFTER);
-    if settings::helper_thread() && may_start {
-        FAILED_START.clear();
-        if backlog::claim() && !os::spawn_helper(help) {
-            FAILED_START.set(now);
-            backlog::resign(false);
-        }
+    if helper::start(now) {
         return;
     }
     // After a pause as long as the delay, whatever is free has waited that long.
@@ -113,42 +100,13 @@ fn attend_now() {
     }
 }
 
-/// The purge delay, if the settings allow a helper.
-fn helpers_delay() -> Option<Duration> {
-    settings::purge_delay().filter(|_| settings::helper_thread())
-}
-
-fn help() {
-    loop {
-        backlog::resign(run_rounds());
-        // A thread that freed memory just now found the job taken, and may never call again.
-        if helpers_delay().is_none() || !backlog::claim() {
-            return;
-        }
-    }
-}
-
-/// True once the backlog is gone, and false if the settings change first.
-fn run_rounds() -> bool {
-    let (mut quiet_rounds, mut last_round) = (0, os::now());
-    while let Some(delay) = helpers_delay() {
-        let wait = between_rounds(delay).saturating_sub(os::now().saturating_sub(last_round));
-        if !wait.is_zero() {
-            os::sleep(wait.min(LONGEST_NAP));
-            continue;
-        }
-        quiet_rounds = if backlog::bytes() < NEGLIGIBLE { quiet_rounds + 1 } else { 0 };
-        round(Reach::Old);
-        last_round = os::now();
-        if quiet_rounds >= ROUNDS_TO_DRAIN && backlog::bytes() < NEGLIGIBLE {
-            return true;
-        }
-    }
-    false
-}
-
-/// In a forked child, where the helper does not exist.
-#[cfg(unix)]
+/// In a forked child, which has no helper and may idle from now on. Free memory goes at once: the
+/// parent shares its pages, so the child would have to copy them to use them.
+#[allow(dead_code, reason = "only Unix forks")]
 pub(crate) fn restart_after_fork() {
     backlog::resign(true);
+    if settings::purge_delay().is_some() && backlog::claim() {
+        super::purge_all();
+        backlog::resign(true);
+    }
 }

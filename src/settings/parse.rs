@@ -13,20 +13,29 @@ pub(crate) fn switch(text: &str) -> Option<bool> {
     (on || is_one_of(text, &["off", "false", "no", "0"])).then_some(on)
 }
 
+pub(super) const PAGINGS: &str = "on, true, yes, 1, always, madvise, default, off, false, no, 0 or never";
+
+/// A switch, or one of the words that the kernel and jemalloc have for transparent huge pages.
+pub(super) fn paging(text: &str) -> Option<bool> {
+    let on = is_one_of(text, &["always", "madvise", "default"]);
+    (on || is_one_of(text, &["never"])).then_some(on).or_else(|| switch(text))
+}
+
 pub(super) const DELAYS: &str = "a time with its unit, such as 500ms, 2s, 1.5s or 1min; 0; or never";
 
 /// `Some(None)` is never. A bare number other than zero is refused, because its unit would be a guess.
 pub(super) fn delay(text: &str) -> Option<Option<Duration>> {
-    if is_one_of(text, &["never", "off", "false", "no"]) {
+    if is_one_of(text, &["never", "none", "-1", "off", "false", "no"]) {
         return Some(None);
     }
     let (number, unit) = text.split_at(text.find(|c: char| !c.is_ascii_digit() && c != '.').unwrap_or(text.len()));
     let thousandths = thousandths(number)?;
-    let units: [(&[&str], u64); 4] = [
+    let units: [(&[&str], u64); 5] = [
         (&["ms", "msec", "millisecond", "milliseconds"], 1),
         (&["s", "sec", "secs", "second", "seconds"], 1_000),
         (&["m", "min", "mins", "minute", "minutes"], 60_000),
         (&["h", "hour", "hours"], 3_600_000),
+        (&["d", "day", "days"], 86_400_000),
     ];
     let millis = match unit.trim_start() {
         "" if thousandths == 0 => 0,

@@ -1,11 +1,20 @@
 use core::marker::PhantomData;
 use core::ops::{Deref, DerefMut};
 
-use super::{AtomicBool, Guarded, Ordering, back_off};
+use spin::relax::{RelaxStrategy, Spin};
 
-/// A lock that never allocates and keeps no queue, so a forked child can simply unlock it.
+use super::{AtomicU32, Guarded, Ordering, SPINS, park, unpark_one};
+
+const FREE: u32 = 0;
+const HELD: u32 = 1;
+/// Held, and a thread may be parked on it.
+const WANTED: u32 = 2;
+
+/// A lock that spins briefly and then parks, so that no waiter keeps the holder off its core.
+///
+/// It never allocates and the kernel keeps its queue, so a forked child can simply unlock it.
 pub(crate) struct Lock<T> {
-    held: AtomicBool,
+    state: AtomicU32,
     value: Guarded<T>,
 }
 
@@ -14,7 +23,7 @@ unsafe impl<T: Send> Sync for Lock<T> {}
 
 impl<T> Lock<T> {
     pub const fn new(value: T) -> Self {
-        Lock { held: AtomicBool::new(false), value: Guarded::new(value) }
+        Lock { state: AtomicU32::new(FREE), value: Guarded::new(value) }
     }
 
     #[inline]
@@ -24,26 +33,36 @@ impl<T> Lock<T> {
 
     #[inline]
     pub fn try_lock(&self) -> Option<Guard<'_, T>> {
-        let won = !self.held.swap(true, Ordering::Acquire);
+        let won = self.state.compare_exchange(FREE, HELD, Ordering::Acquire, Ordering::Relaxed).is_ok();
         won.then(|| Guard(self, PhantomData))
     }
 
     #[cold]
     fn wait(&self) -> Guard<'_, T> {
-        let mut round = 0u32;
-        loop {
-            back_off(round);
-            round = round.saturating_add(1);
-            if !self.held.load(Ordering::Relaxed)
+        for round in (0..).take(SPINS) {
+            (0..=round.min(8u32)).for_each(|_| Spin::relax());
+            if self.state.load(Ordering::Relaxed) == FREE
                 && let Some(guard) = self.try_lock()
             {
                 return guard;
             }
         }
+        // Others may be parked too, so whoever wins here has to wake the next.
+        while self.state.swap(WANTED, Ordering::Acquire) != FREE {
+            park(&self.state, WANTED);
+        }
+        Guard(self, PhantomData)
     }
 }
 
 pub(crate) struct Guard<'a, T>(&'a Lock<T>, PhantomData<&'a mut T>);
+
+impl<T> Guard<'_, T> {
+    /// Whether a thread may be parked, waiting for this guard to go.
+    pub fn is_wanted(&self) -> bool {
+        self.0.state.load(Ordering::Relaxed) == WANTED
+    }
+}
 
 impl<T> Deref for Guard<'_, T> {
     type Target = T;
@@ -66,6 +85,8 @@ impl<T> DerefMut for Guard<'_, T> {
 impl<T> Drop for Guard<'_, T> {
     #[inline(always)]
     fn drop(&mut self) {
-        self.0.held.store(false, Ordering::Release);
+        if self.0.state.swap(FREE, Ordering::Release) == WANTED {
+            unpark_one(&self.0.state);
+        }
     }
 }

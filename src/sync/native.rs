@@ -31,22 +31,27 @@ impl<T> Guarded<T> {
     }
 }
 
-/// Waits for another thread, longer as `round` grows. Spinning alone collapses when the thread
-/// that we wait for has lost its core, and yielding alone starves one of lower priority.
-pub(crate) fn back_off(round: u32) {
-    match round {
-        0..40 => (0..=round.min(8)).for_each(|_| core::hint::spin_loop()),
-        40..60 => std::thread::yield_now(),
-        _ => {
-            os::end_if_left_alone();
-            os::sleep(Duration::from_micros(50));
-        }
-    }
+/// How many times a thread looks at a lock, a few microseconds in all, before it parks.
+pub(crate) const SPINS: usize = 40;
+
+/// Sleeps while `word` holds `expected`. It may return early.
+pub(crate) fn park(word: &AtomicU32, expected: u32) {
+    os::wait(word, expected, None);
 }
 
-/// Lets a thread that waits for a lock just released have its turn.
-pub(crate) fn yield_now() {
-    std::thread::yield_now();
+#[cold]
+pub(crate) fn unpark_one(word: &AtomicU32) {
+    os::wake_one(word);
+}
+
+/// For the waits that no lock can serve: spins at first, and sleeps as `round` grows.
+#[allow(dead_code, reason = "only the features have such waits")]
+pub(crate) fn back_off(round: u32) {
+    if (round as usize) < SPINS {
+        core::hint::spin_loop();
+    } else {
+        os::wait(&AtomicU32::new(0), 0, Some(Duration::from_micros(50)));
+    }
 }
 
 /// Reads an atomic that is written only under a lock which the caller holds.

@@ -28,7 +28,8 @@ thread_local! {
 pub(crate) fn race<const N: usize>(tasks: [Task<'_>; N]) {
     let racers: BTreeMap<_, _> = tasks.iter().map(|task| (task.thread, Racer::default())).collect();
     assert_eq!(racers.len(), N, "a thread was given two tasks");
-    let race = Race { cells: Pool::new(MOST_CELLS), atomics: Pool::new(MOST_ATOMICS), racers };
+    let race =
+        Race { cells: Pool::new(MOST_CELLS), atomics: Pool::new(MOST_ATOMICS), racers, parked: RefCell::default() };
     assert!(CURRENT.replace(Some(Rc::new(race))).is_none(), "races do not nest");
     switching(|| {
         // SAFETY: every task is joined below, and a panic ends the process without unwinding.
@@ -45,6 +46,7 @@ pub(crate) struct Race {
     cells: Pool<UnsafeCell<()>>,
     atomics: Pool<Shadow>,
     racers: BTreeMap<ThreadId, Racer>,
+    parked: RefCell<Vec<(Addr, loom::thread::Thread)>>,
 }
 
 struct Pool<T> {
@@ -77,15 +79,12 @@ struct Shadow {
     changes: AtomicU64,
     initial: Cell<u64>,
     newest: Cell<u64>,
-    waiters: RefCell<Vec<loom::thread::Thread>>,
 }
 
 #[derive(Default)]
 struct Racer {
     /// Where this thread's light fences meet the heavy ones of others.
     gate: AtomicU64,
-    /// The atomic that it read last, and what it saw.
-    last_read: Cell<Option<(usize, u64)>>,
 }
 
 impl Race {
@@ -114,24 +113,22 @@ impl Race {
             shadow.initial.set(value);
             shadow.newest.set(value);
         }
-        Bound { racer: self.racer(), shadow, index }
+        Bound { shadow }
     }
 
     fn racer(&self) -> &Racer {
         &self.racers[&execution::running()]
     }
 
-    /// Sleeps until the atomic last read is written. Spinning would give loom endless schedules, and
-    /// would hide a deadlock.
-    pub fn wait(&self) {
-        let (index, seen) = self.racer().last_read.get().expect("a thread waits for nothing");
-        let shadow = &self.atomics.objects[index];
-        if shadow.newest.get() == seen {
-            shadow.waiters.borrow_mut().push(loom::thread::current());
-            switching(loom::thread::park);
-        } else {
-            switching(loom::thread::yield_now);
-        }
+    /// Sleeps until [`Self::unpark_one`] is called for `word`.
+    pub fn park(&self, word: Addr) {
+        self.parked.borrow_mut().push((word, loom::thread::current()));
+        switching(loom::thread::park);
+    }
+
+    pub fn unpark_one(&self, word: Addr) {
+        let first = self.parked.borrow().iter().position(|&(parked_on, _)| parked_on == word);
+        first.map(|index| self.parked.borrow_mut().remove(index)).inspect(|(_, thread)| thread.unpark());
     }
 
     /// Of a light and a heavy fence, whichever is second sees all that came before the other. Loom's
@@ -155,9 +152,7 @@ impl Racer {
 
 /// One thread's access to one atomic.
 pub(crate) struct Bound<'a> {
-    racer: &'a Racer,
     shadow: &'a Shadow,
-    index: usize,
 }
 
 impl Bound<'_> {
@@ -168,7 +163,7 @@ impl Bound<'_> {
             let unlike = !self.shadow.newest.get();
             return self.compare_and_swap(unlike, unlike, SeqCst, SeqCst);
         }
-        self.note_read(switching(|| self.shadow.changes.load(order)))
+        self.value(switching(|| self.shadow.changes.load(order)))
     }
 
     pub fn store(&self, value: u64, order: Ordering) {
@@ -181,17 +176,14 @@ impl Bound<'_> {
         let initial = self.shadow.initial.get();
         let swapped =
             switching(|| self.shadow.changes.compare_exchange(old ^ initial, new ^ initial, success, failure));
-        self.note_read(swapped.inspect(|_| self.note_written(new)).unwrap_or_else(|found| found))
+        self.value(swapped.inspect(|_| self.note_written(new)).unwrap_or_else(|found| found))
     }
 
-    fn note_read(&self, changes: u64) -> u64 {
-        let value = changes ^ self.shadow.initial.get();
-        self.racer.last_read.set(Some((self.index, value)));
-        value
+    fn value(&self, changes: u64) -> u64 {
+        changes ^ self.shadow.initial.get()
     }
 
     fn note_written(&self, value: u64) {
         self.shadow.newest.set(value);
-        self.shadow.waiters.take().iter().for_each(loom::thread::Thread::unpark);
     }
 }

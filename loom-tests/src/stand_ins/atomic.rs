@@ -5,7 +5,7 @@
 
 #![allow(dead_code, reason = "each type has every operation, whichever the allocator uses")]
 
-use core::sync::atomic::Ordering::{self, AcqRel, Acquire, Relaxed, Release};
+use core::sync::atomic::Ordering::{self, Relaxed};
 
 use crate::raw::Addr;
 use crate::sync::model::harness::Race;
@@ -31,6 +31,11 @@ unsafe impl<T> Sync for Atomic<T> {}
 impl<T: Word> Atomic<T> {
     pub const fn new(value: T) -> Self {
         Atomic(core::cell::Cell::new(value))
+    }
+
+    /// The value in memory, as the kernel would read it.
+    pub fn newest(&self) -> T {
+        self.0.get()
     }
 
     pub fn load(&self, order: Ordering) -> T {
@@ -80,7 +85,7 @@ impl<T: Word> Atomic<T> {
 
 /// No write can race it, so it is no place to switch threads.
 pub(crate) fn load_locked(atomic: &AtomicUsize) -> usize {
-    atomic.0.get()
+    atomic.newest()
 }
 
 impl Word for bool {
@@ -94,15 +99,8 @@ impl Word for bool {
 }
 
 impl AtomicBool {
-    /// Writes only if that changes the value. Loom would not order the write of a failed attempt
-    /// at a lock before the holder's unlock, and the lock would stay shut for ever.
     pub fn swap(&self, value: bool, order: Ordering) -> bool {
-        let reading = match order {
-            Release => Relaxed,
-            AcqRel => Acquire,
-            _ => order,
-        };
-        self.compare_exchange(!value, value, order, reading).unwrap_or(value)
+        self.modify(order, |_| value)
     }
 }
 

@@ -10,17 +10,25 @@ pub(crate) use cell::{Cell, Guarded};
 pub(crate) use statics::{Global, Local, const_unless_loom, global, local};
 
 use super::harness::Race;
+use crate::raw::Addr;
 use crate::sync::Ordering;
 
 pub(crate) const MOST_SHARDS: usize = 2;
 
-/// Waits until the atomic that this thread read last has changed.
-pub(crate) fn back_off(_round: u32) {
-    Race::current().expect("deadlock: a thread waits while no other runs").wait();
+/// Spinning would only multiply the schedules.
+pub(crate) const SPINS: usize = 0;
+
+/// Unlike the real one it never returns early, so a lost wake-up is a deadlock.
+pub(crate) fn park(word: &AtomicU32, expected: u32) {
+    let race = Race::current().expect("deadlock: a thread waits while no other runs");
+    if word.newest() == expected {
+        race.park(Addr::of(word));
+    }
 }
 
-/// Loom already tries the other threads at each lock.
-pub(crate) fn yield_now() {}
+pub(crate) fn unpark_one(word: &AtomicU32) {
+    Race::current().inspect(|race| race.unpark_one(Addr::of(word)));
+}
 
 pub(crate) fn fence(order: Ordering) {
     if Race::current().is_some() {

@@ -5,7 +5,7 @@ use core::ffi::CStr;
 use core::time::Duration;
 use std::io::Write;
 
-use crate::raw::Addr;
+use crate::raw::{Addr, Purged};
 use crate::sync::global;
 use crate::sync::model::harness::{Race, execution, is_any_live};
 
@@ -26,10 +26,6 @@ pub(crate) fn cores() -> usize {
     1
 }
 
-pub(crate) fn address_space_limit() -> Option<usize> {
-    None
-}
-
 pub(crate) fn page_size() -> usize {
     PAGE_SIZE.get()
 }
@@ -47,6 +43,13 @@ pub(crate) fn now() -> Duration {
 pub(crate) fn sleep(time: Duration) {
     CLOCK.set(CLOCK.get() + time);
 }
+
+/// Nothing wakes it.
+pub(crate) fn wait(_word: &core::sync::atomic::AtomicU32, _expected: u32, timeout: Option<Duration>) {
+    sleep(timeout.expect("a wait would never end"));
+}
+
+pub(crate) fn tend_helper() {}
 
 pub(crate) fn with_env<R>(_name: &CStr, _f: impl FnOnce(&[u8]) -> R) -> Option<R> {
     None
@@ -72,6 +75,10 @@ pub(crate) fn map(len: usize, align: usize, _below: Option<Addr>) -> Option<Addr
     Some((start + 1).align_up(align))
 }
 
+pub(crate) fn map_growable(len: usize, room: usize, below: Option<Addr>) -> Option<Addr> {
+    map(len, room, below)
+}
+
 /// Counts as a write to every cell in the range, so loom reports any use that races with it.
 fn give_up(addr: Addr, len: usize) {
     assert!(addr.is_aligned(page_size()) && len.is_multiple_of(page_size()), "part of a page went back to the OS");
@@ -81,11 +88,11 @@ fn give_up(addr: Addr, len: usize) {
 
 /// # Safety
 /// The range came from [`map`], and holds nothing of value.
-pub(crate) unsafe fn purge(addr: Addr, len: usize) -> bool {
+pub(crate) unsafe fn purge(addr: Addr, len: usize) -> Purged {
     give_up(addr, len);
     // SAFETY: the caller's promise.
     unsafe { addr.ptr::<u8>().write_bytes(0, len) };
-    true
+    Purged::Zeroed
 }
 
 /// # Safety

@@ -1,31 +1,26 @@
 //! Mappings.
 
-use core::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+use core::num::NonZeroUsize;
+
+use once_cell::race::OnceNonZeroUsize;
 
 use super::LastError;
 use crate::raw::Addr;
 
 /// Whether part of a mapping can be unmapped, and neighbours treated as one.
 pub(crate) const MAPPINGS_SPLIT: bool = true;
-/// Whether pages that are mapped and never touched cost nothing.
-pub(crate) const OVERCOMMITS: bool = true;
 
 pub(crate) fn page_size() -> usize {
-    static SIZE: AtomicUsize = AtomicUsize::new(0);
-    if SIZE.load(Relaxed) == 0 {
-        // SAFETY: `sysconf` has no preconditions.
-        SIZE.store(unsafe { libc::sysconf(libc::_SC_PAGESIZE) } as usize, Relaxed);
-    }
-    SIZE.load(Relaxed)
+    static SIZE: OnceNonZeroUsize = OnceNonZeroUsize::new();
+    // SAFETY: `sysconf` has no preconditions.
+    let ask = || NonZeroUsize::new(unsafe { libc::sysconf(libc::_SC_PAGESIZE) } as usize).unwrap_or(NonZeroUsize::MAX);
+    SIZE.get_or_init(ask).get()
 }
 
-/// The cap on the process's address space, if it has one.
-pub(crate) fn address_space_limit() -> Option<usize> {
-    let mut limit = libc::rlimit { rlim_cur: 0, rlim_max: 0 };
-    // SAFETY: `limit` is writable.
-    let known = unsafe { libc::getrlimit(libc::RLIMIT_AS, &mut limit) } == 0;
-    let capped = known && limit.rlim_cur != libc::RLIM_INFINITY;
-    usize::try_from(limit.rlim_cur).ok().filter(|_| capped)
+/// Like [`map`], at a multiple of `room`. The addresses up to that length are probably free, and are
+/// not reserved: they count against no limit, and any other mapping may take them.
+pub(crate) fn map_growable(len: usize, room: usize, below: Option<Addr>) -> Option<Addr> {
+    map_aligned(len, room, room, below)
 }
 
 /// Maps `len` zeroed bytes, a multiple of the page size, at a multiple of `align`.
@@ -33,15 +28,13 @@ pub(crate) fn address_space_limit() -> Option<usize> {
 /// The mapping goes just below `below` if that is free, so that the kernel can keep neighbours
 /// as one entry of its table.
 pub(crate) fn map(len: usize, align: usize, below: Option<Addr>) -> Option<Addr> {
-    if align <= page_size() {
-        return map_near(Addr::NULL, len);
-    }
-    let step_down = |from: &Addr| Some(Addr::new(from.get().checked_sub(len)?).align_down(align));
+    if align <= page_size() { map_near(Addr::NULL, len) } else { map_aligned(len, len, align, below) }
+}
+
+fn map_aligned(len: usize, room: usize, align: usize, below: Option<Addr>) -> Option<Addr> {
+    let step_down = |from: &Addr| Some(Addr::new(from.get().checked_sub(room)?).align_down(align));
     let try_at = |hint| map_if_aligned(hint, len, align);
-    if let Some(addr) = below.as_ref().and_then(step_down).and_then(try_at) {
-        return Some(addr);
-    }
-    map_and_cut(len, align).or_else(|| {
+    below.as_ref().and_then(step_down).and_then(try_at).or_else(|| map_and_cut(len, room, align)).or_else(|| {
         // No room for the padding, as under `RLIMIT_AS`: look for a free aligned address.
         let probe = map_near(Addr::NULL, len)?;
         // SAFETY: nothing knows of this mapping.
@@ -52,8 +45,11 @@ pub(crate) fn map(len: usize, align: usize, below: Option<Addr>) -> Option<Addr>
 }
 
 pub(super) fn map_near(hint: Addr, len: usize) -> Option<Addr> {
+    map_with(hint, len, libc::PROT_READ | libc::PROT_WRITE)
+}
+
+fn map_with(hint: Addr, len: usize, access: libc::c_int) -> Option<Addr> {
     let _error = LastError::keep();
-    let access = libc::PROT_READ | libc::PROT_WRITE;
     // SAFETY: without `MAP_FIXED` the kernel replaces nothing.
     let addr = unsafe { libc::mmap(hint.ptr(), len, access, libc::MAP_PRIVATE | libc::MAP_ANON, -1, 0) };
     (addr != libc::MAP_FAILED).then(|| Addr::of(addr))
@@ -69,15 +65,19 @@ fn map_if_aligned(hint: Addr, len: usize, align: usize) -> Option<Addr> {
     Some(addr)
 }
 
-fn map_and_cut(len: usize, align: usize) -> Option<Addr> {
-    let padded = len.checked_add(align)?;
-    let start = map_near(Addr::NULL, padded)?;
+/// The padding is inaccessible, so it is neither counted as data nor filled by `mlockall`.
+fn map_and_cut(len: usize, room: usize, align: usize) -> Option<Addr> {
+    let (_error, padded) = (LastError::keep(), room.checked_add(align)?);
+    let start = map_with(Addr::NULL, padded, libc::PROT_NONE)?;
     let addr = (start + align).align_down(align);
-    // SAFETY: both ends lie in the new mapping and outside the result. If the kernel refuses,
-    // they stay mapped and untouched, which costs no memory.
+    // SAFETY: all lies in the new mapping. An end that the kernel refuses to unmap costs no memory.
     unsafe {
         unmap(start, addr - start);
         unmap(addr + len, (start + padded) - (addr + len));
+        if libc::mprotect(addr.ptr(), len, libc::PROT_READ | libc::PROT_WRITE) != 0 {
+            unmap(addr, len);
+            return None;
+        }
     }
     Some(addr)
 }

@@ -1,7 +1,8 @@
 //! The Unix back end. What differs between kernels is in `kernel`.
 
 mod error;
-#[cfg_attr(all(target_os = "linux", not(grove_posix)), path = "linux.rs")]
+mod helper;
+#[cfg_attr(all(target_os = "linux", not(grove_posix)), path = "linux/mod.rs")]
 #[cfg_attr(target_os = "macos", path = "darwin.rs")]
 #[cfg_attr(any(target_os = "freebsd", all(target_os = "linux", grove_posix)), path = "posix.rs")]
 mod kernel;
@@ -15,7 +16,11 @@ pub(super) mod slot;
 mod threads;
 
 pub(super) use error::LastError;
-pub(crate) use kernel::{advise_huge_pages, cores, fence_all_threads, is_mostly_resident, purge, remap};
+pub(crate) use helper::{join_helper, spawn_helper};
+pub(crate) use kernel::{
+    FENCE_IS_CHEAP, advise_huge_pages, cores, fence_all_threads, page_faults, purge, remap, reuse, tend_helper,
+    wake_one,
+};
 pub(crate) use memory::*;
 pub(crate) use process::*;
 pub(crate) use threads::*;

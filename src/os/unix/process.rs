@@ -5,33 +5,36 @@ use core::time::Duration;
 
 use super::LastError;
 
+pub(super) fn last_error() -> libc::c_int {
+    std::io::Error::last_os_error().raw_os_error().unwrap_or(0)
+}
+
 pub(crate) fn write_stderr(mut bytes: &[u8]) {
-    let _error = LastError::keep();
+    // A filter may answer every call with `EINTR`.
+    let (_error, mut interruptions) = (LastError::keep(), 0..100);
     while !bytes.is_empty() {
         // SAFETY: `bytes` is readable for its length.
         let written = unsafe { libc::write(libc::STDERR_FILENO, bytes.as_ptr().cast(), bytes.len()) };
         match usize::try_from(written) {
             Ok(written @ 1..) => bytes = &bytes[written..],
-            Err(_) if std::io::Error::last_os_error().kind() == std::io::ErrorKind::Interrupted => {}
+            Err(_) if last_error() == libc::EINTR && interruptions.next().is_some() => {}
             _ => return,
         }
     }
 }
 
-pub(crate) fn sleep(time: Duration) {
-    let _error = LastError::keep();
-    std::thread::sleep(time);
-}
-
-/// Only Windows kills the other threads of an exiting process and then runs its code.
-pub(crate) fn end_if_left_alone() {}
-
 /// The time since some fixed moment.
 pub(crate) fn now() -> Duration {
+    // Linux reads the coarse clock with no system call, whatever the machine's clock source.
+    #[cfg(any(target_os = "linux", target_os = "android"))]
+    let clock = if crate::settings::sandbox() { libc::CLOCK_MONOTONIC_COARSE } else { libc::CLOCK_MONOTONIC };
+    #[cfg(not(any(target_os = "linux", target_os = "android")))]
+    let clock = libc::CLOCK_MONOTONIC;
+    let _error = LastError::keep();
     // SAFETY: an all-zero `timespec` is valid, and the call only writes to it.
     let time = unsafe {
         let mut time: libc::timespec = core::mem::zeroed();
-        libc::clock_gettime(libc::CLOCK_MONOTONIC, &mut time);
+        libc::clock_gettime(clock, &mut time);
         time
     };
     Duration::new(time.tv_sec as u64, time.tv_nsec as u32)
@@ -63,6 +66,14 @@ macro_rules! on_load {
 }
 pub(crate) use on_load;
 
+/// Does what is best done at load, while there is one thread and none is pinned.
+pub(crate) fn prepare() {
+    super::kernel::note_load();
+    // Registering for the fence takes milliseconds once there are threads.
+    #[cfg(any(target_os = "linux", target_os = "android"))]
+    super::membarrier::register();
+}
+
 pub(crate) fn on_fork(before: extern "C" fn(), in_parent: extern "C" fn(), in_child: extern "C" fn()) {
     // SAFETY: the handlers are safe to call, and their code is never unloaded.
     unsafe { libc::pthread_atfork(Some(before), Some(in_parent), Some(in_child)) };
@@ -80,7 +91,9 @@ pub(crate) fn pin_library() {
     };
     let Some(own) = object_at(pin_library as *const c_void) else { return };
     if object_at(super::kernel::main_program()).is_none_or(|main| main.dli_fbase != own.dli_fbase) {
+        // On macOS a library that is opened without `RTLD_LOCAL` has its symbols made global.
+        let flags = libc::RTLD_LAZY | libc::RTLD_LOCAL | libc::RTLD_NOLOAD | libc::RTLD_NODELETE;
         // SAFETY: the name is a C string from the loader, and `RTLD_NOLOAD` runs no code.
-        unsafe { libc::dlopen(own.dli_fname, libc::RTLD_LAZY | libc::RTLD_NOLOAD | libc::RTLD_NODELETE) };
+        unsafe { libc::dlopen(own.dli_fname, flags) };
     }
 }

@@ -1,43 +1,36 @@
-//! Starting a thread, and learning that one has ended.
+//! Waiting, and learning that a thread has ended.
 
-use core::ffi::c_void;
-use core::mem::MaybeUninit;
 use core::sync::atomic::{AtomicU32, Ordering};
+use core::time::Duration;
 
 use super::{LastError, kernel};
-use crate::os::HELPER_STACK;
+use crate::settings;
 
-/// Runs `work` on a new detached thread that takes no signals. False if none can be started.
-pub(crate) fn spawn_helper(work: fn()) -> bool {
-    extern "C" fn run(work: *mut c_void) -> *mut c_void {
-        kernel::name_this_thread(c"grove-purge");
-        // SAFETY: the argument is the `fn()` below.
-        let work: fn() = unsafe { core::mem::transmute(work) };
-        work();
-        core::ptr::null_mut()
+/// Sleeps while `word` holds `expected`, until it is woken or the time is up. It may return early.
+pub(crate) fn wait(word: &AtomicU32, expected: u32, timeout: Option<Duration>) {
+    if !kernel::try_wait(word, expected, timeout) && !settings::sandbox() {
+        doze(timeout.map_or(Duration::from_micros(50), |time| time.min(Duration::from_millis(10))));
     }
+}
 
+/// Sleeps for up to `time`. A signal ends it.
+pub(crate) fn sleep(time: Duration) {
+    let never_woken = AtomicU32::new(0);
+    if !kernel::try_wait(&never_woken, 0, Some(time)) && !settings::sandbox() {
+        doze(time);
+    }
+}
+
+/// If the system refuses this too, other threads at least get their turn.
+fn doze(time: Duration) {
     let _error = LastError::keep();
-    let (mut all, mut old) = (MaybeUninit::uninit(), MaybeUninit::uninit());
-    let (mut attributes, mut thread) = (MaybeUninit::uninit(), MaybeUninit::uninit());
-    // SAFETY: each value is initialised by the first call that it is passed to.
+    // SAFETY: an all-zero `timespec` is valid, and the call only reads it.
     unsafe {
-        if libc::pthread_attr_init(attributes.as_mut_ptr()) != 0 {
-            return false;
+        let mut request: libc::timespec = core::mem::zeroed();
+        (request.tv_sec, request.tv_nsec) = (time.as_secs() as _, time.subsec_nanos() as _);
+        if libc::nanosleep(&request, core::ptr::null_mut()) != 0 {
+            libc::sched_yield();
         }
-        libc::pthread_attr_setstacksize(attributes.as_mut_ptr(), HELPER_STACK);
-        libc::sigfillset(all.as_mut_ptr());
-        libc::pthread_sigmask(libc::SIG_SETMASK, all.as_ptr(), old.as_mut_ptr());
-        let mut create =
-            |attributes| libc::pthread_create(thread.as_mut_ptr(), attributes, run, work as *mut c_void) == 0;
-        // Thread-locals are cut from the stack, and a program with large ones needs the default size.
-        let started = create(attributes.as_ptr()) || create(core::ptr::null());
-        libc::pthread_sigmask(libc::SIG_SETMASK, old.as_ptr(), core::ptr::null_mut());
-        libc::pthread_attr_destroy(attributes.as_mut_ptr());
-        if started {
-            libc::pthread_detach(thread.assume_init());
-        }
-        started
     }
 }
 
@@ -46,6 +39,7 @@ static FORKS: AtomicU32 = AtomicU32::new(0);
 /// Called in the child of a `fork`, whose one thread has a new number.
 pub(crate) fn note_fork() {
     FORKS.fetch_add(1, Ordering::Relaxed);
+    super::helper::forget_helper();
 }
 
 /// A thread, as the kernel knows it.
@@ -63,7 +57,8 @@ fn this_process() -> (libc::pid_t, u32) {
 impl ThreadId {
     /// `None` where the system cannot tell whether a thread has ended.
     pub fn current() -> Option<ThreadId> {
-        Some(ThreadId { thread: kernel::thread_number()?, process: this_process() })
+        let thread = if settings::sandbox() { None } else { kernel::thread_number() }?;
+        Some(ThreadId { thread, process: this_process() })
     }
 
     /// Whether the thread has surely ended, as far as the thread `asking` can tell.

@@ -41,6 +41,12 @@ impl<T> Lock<T> {
 /// The real guard is there until this one drops.
 pub(crate) struct Guard<'a, T>(Option<lock::Guard<'a, T>>, Instant);
 
+impl<T> Guard<'_, T> {
+    pub fn is_wanted(&self) -> bool {
+        self.0.as_ref().is_some_and(lock::Guard::is_wanted)
+    }
+}
+
 impl<T> Deref for Guard<'_, T> {
     type Target = T;
 

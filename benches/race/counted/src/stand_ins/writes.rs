@@ -74,8 +74,9 @@ macro_rules! atomics {
                 self.written(false).swap(value, order)
             }
 
+            /// The word of a lock is the only one of 32 bits that is exchanged, and is no counter.
             pub fn compare_exchange(&self, old: $type, new: $type, set: Ordering, get: Ordering) -> Result<$type, $type> {
-                self.written(true).compare_exchange(old, new, set, get)
+                self.written(size_of::<$type>() != 4).compare_exchange(old, new, set, get)
             }
 
             pub fn fetch_update(

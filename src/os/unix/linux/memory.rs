@@ -1,0 +1,72 @@
+//! Purging, growing and huge pages.
+
+use once_cell::race::OnceBool;
+
+use crate::os::system::{LastError, map, page_size, unmap};
+use crate::raw::{Addr, Purged};
+use crate::settings;
+
+/// Gives the memory behind a range back.
+///
+/// # Safety
+/// The range is page-aligned, mapped, and holds nothing of value.
+pub(crate) unsafe fn purge(addr: Addr, len: usize) -> Purged {
+    let _error = LastError::keep();
+    // SAFETY: the caller's promise.
+    let done = unsafe { libc::madvise(addr.ptr(), len, libc::MADV_DONTNEED) } == 0;
+    if done && purging_zeroes() { Purged::Zeroed } else { Purged::Refused }
+}
+
+/// Some emulators report success for `MADV_DONTNEED` and ignore it, so try it once.
+fn purging_zeroes() -> bool {
+    static VERDICT: OnceBool = OnceBool::new();
+    let trial = || {
+        let page = map(page_size(), 1, None).ok_or(())?;
+        // SAFETY: the page is ours alone.
+        unsafe {
+            page.ptr::<u8>().write_volatile(1);
+            let done = libc::madvise(page.ptr(), page_size(), libc::MADV_DONTNEED) == 0;
+            let is_zero = page.ptr::<u8>().read_volatile() == 0;
+            unmap(page, page_size());
+            done.then_some(is_zero).ok_or(())
+        }
+    };
+    VERDICT.get_or_try_init(trial) == Ok(true)
+}
+
+#[inline(always)]
+pub(crate) fn reuse(_addr: Addr, _len: usize) {}
+
+/// Grows a mapping with its contents, where it is or, if `may_move`, anywhere.
+///
+/// # Safety
+/// The range is page-aligned and came from `map`. After a move it is not used again.
+pub(crate) unsafe fn remap(addr: Addr, len: usize, new_len: usize, may_move: bool) -> Option<Addr> {
+    let _error = LastError::keep();
+    // In place, the last page is enough, and the rest may be several entries of the kernel's table.
+    let (skipped, flags) = if may_move { (0, libc::MREMAP_MAYMOVE) } else { (len - page_size(), 0) };
+    // SAFETY: the caller's promise.
+    let moved = unsafe { libc::mremap((addr + skipped).ptr(), len - skipped, new_len - skipped, flags) };
+    (moved != libc::MAP_FAILED).then(|| if may_move { Addr::of(moved) } else { addr })
+}
+
+/// Asks for transparent huge pages in a range, or for none.
+pub(crate) fn advise_huge_pages(addr: Addr, len: usize, wanted: bool) {
+    if !settings::sandbox() {
+        let _error = LastError::keep();
+        let advice = if wanted { libc::MADV_HUGEPAGE } else { libc::MADV_NOHUGEPAGE };
+        // SAFETY: this advice changes no contents.
+        unsafe { libc::madvise(addr.ptr(), len, advice) };
+    }
+}
+
+/// The minor page faults of the process so far.
+pub(crate) fn page_faults() -> Option<usize> {
+    let _error = LastError::keep();
+    // SAFETY: an all-zero record is valid, and the call only writes to it.
+    unsafe {
+        let mut usage: libc::rusage = core::mem::zeroed();
+        (!settings::sandbox() && libc::getrusage(libc::RUSAGE_SELF, &mut usage) == 0)
+            .then_some(usage.ru_minflt as usize)
+    }
+}
