@@ -90,3 +90,22 @@ impl<T> Drop for Guard<'_, T> {
         }
     }
 }
+
+#[cfg(all(test, not(loom)))]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn waiters_park_and_each_is_woken_in_turn() {
+        let lock = Lock::new(0);
+        std::thread::scope(|scope| {
+            let held = lock.lock();
+            (0..4).for_each(|_| _ = scope.spawn(|| *lock.lock() += 1));
+            while !held.is_wanted() {
+                std::thread::yield_now();
+            }
+            assert_eq!(*held, 0);
+        });
+        assert_eq!(*lock.lock(), 4);
+    }
+}

@@ -58,12 +58,27 @@ fn switches_are_read_as_people_type_them() {
 }
 
 #[test]
+fn huge_pages_take_the_words_of_the_kernel_and_of_jemalloc() {
+    for (word, on) in [("always", true), ("madvise", true), ("default", true), ("Never", false)] {
+        assert_read_as(&[(HUGE_PAGES, word)], (DEFAULTS.0, true, on));
+    }
+}
+
+#[test]
 fn delays_are_read_as_people_type_them() {
-    let times = [("500ms", 500), ("2 s", 2000), (" 1.5S ", 1500), ("3 minutes", 180_000), ("1h", 3_600_000), ("0", 0)];
+    let times = [
+        ("500ms", 500),
+        ("2 s", 2000),
+        (" 1.5S ", 1500),
+        ("3 minutes", 180_000),
+        ("1h", 3_600_000),
+        ("1d", 86_400_000),
+        ("0", 0),
+    ];
     for (text, millis) in times {
         assert_read_as(&[(DELAY, text)], (Some(millis), true, true));
     }
-    for text in ["never", " OFF"] {
+    for text in ["never", " OFF", "none", "-1"] {
         assert_read_as(&[(DELAY, text)], (None, true, true));
     }
 }

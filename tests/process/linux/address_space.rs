@@ -8,7 +8,7 @@ use std::{iter, ptr};
 
 use grove_alloc::{FailureCause, Grove, last_failure, trim};
 
-use super::probe::{address_space, is_emulated, is_purged_to, resident, threads, wait_until};
+use super::probe::{address_space, field, is_emulated, is_purged_to, resident, threads, wait_until};
 use super::{NEVER, SHORT, SLACK, filled, with_delay};
 use crate::common::{Block, KIB, MIB, SPAN_MAX, assert_heap_is_sound, child_command, layout};
 
@@ -165,6 +165,22 @@ fn a_mapping_that_cannot_grow_under_the_cap_is_intact_and_can_be_freed() {
         drop(block);
         trim();
         assert_heap_is_sound();
+    });
+}
+
+/// This is what `RLIMIT_DATA` counts, and what `mlockall` brings into memory.
+#[test]
+fn writable_mappings_stay_close_to_what_is_live() {
+    if is_emulated() {
+        return;
+    }
+    with_delay(NEVER, || {
+        let data = || field("/proc/self/status", "VmData:", |kib| kib.parse::<usize>().ok()).unwrap() * KIB;
+        let (before, mut kept) = (data(), Vec::new());
+        for size in [256, 20 * KIB, 600 * KIB].repeat(6) {
+            kept.push(filled(6 * MIB, size));
+            assert!(data() <= before + kept.len() * 15 * MIB / 2 + 4 * MIB, "{} MiB", (data() - before) / MIB);
+        }
     });
 }
 

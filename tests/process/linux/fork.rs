@@ -14,7 +14,11 @@ use super::{BURST, SHORT, SLACK, burst, with_delay};
 use crate::common::{Block, Rng, SIZE_OF_EACH_KIND, assert_heap_is_sound, blocks_in, live, total};
 
 /// Runs `body` in a forked child, and asserts that it finishes.
-fn in_fork(body: impl FnOnce()) {
+pub fn in_fork(body: impl FnOnce()) {
+    assert_eq!(status_of_fork(body), 0, "the forked child's wait status");
+}
+
+pub fn status_of_fork(body: impl FnOnce()) -> i32 {
     // SAFETY: the child takes no lock but Grove's, and leaves by `_exit`. A deadlock ends in an alarm.
     unsafe {
         let child = libc::fork();
@@ -25,7 +29,7 @@ fn in_fork(body: impl FnOnce()) {
         }
         let mut status = 0;
         assert_eq!(libc::waitpid(child, &mut status, 0), child);
-        assert_eq!(status, 0, "the forked child's wait status");
+        status
     }
 }
 
@@ -110,6 +114,16 @@ fn a_child_and_a_grandchild_start_helpers_of_their_own() {
             purge_alone();
             in_fork(purge_alone);
         });
+        assert!(resident() >= before + BURST - SLACK);
+    });
+}
+
+#[test]
+fn a_child_that_only_idles_does_not_keep_the_free_memory_of_its_parent() {
+    with_delay(Some(10 * PATIENCE), || {
+        let before = resident();
+        burst();
+        in_fork(|| assert!(resident() <= before + SLACK && (threads() == 1 || is_emulated())));
         assert!(resident() >= before + BURST - SLACK);
     });
 }

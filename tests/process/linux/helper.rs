@@ -89,6 +89,27 @@ fn a_running_helper_follows_the_settings() {
 }
 
 #[test]
+fn the_helper_is_gone_when_a_setter_that_forbids_it_returns() {
+    with_delay(LONG, || {
+        let alone = threads();
+        burst();
+        for turn in 0..200 {
+            assert_eq!(threads(), alone + 1);
+            if turn % 2 == 0 {
+                settings::set_helper_thread(false)
+            } else {
+                settings::set_sandbox(true)
+            }
+            slow_path();
+            assert_eq!(threads(), alone);
+            settings::set_helper_thread(true);
+            settings::set_sandbox(false);
+            slow_path();
+        }
+    });
+}
+
+#[test]
 fn with_the_helper_off_slow_paths_give_memory_back() {
     with_delay(SHORT, || {
         settings::set_helper_thread(false);

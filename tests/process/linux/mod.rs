@@ -1,10 +1,14 @@
 //! The tests that watch the process through `/proc`, or stand between it and the kernel.
 
 mod address_space;
+#[cfg(all(target_arch = "x86_64", target_env = "gnu", not(grove_posix)))]
+mod filter;
 mod fork;
 mod helper;
 #[cfg(not(grove_posix))]
 mod huge_pages;
+#[cfg(all(target_arch = "x86_64", not(grove_posix)))]
+mod inheritance;
 #[cfg(target_env = "gnu")]
 mod library;
 #[cfg(target_pointer_width = "64")]
@@ -13,6 +17,8 @@ mod probe;
 mod purging;
 #[cfg(not(grove_posix))]
 mod refusals;
+#[cfg(all(target_arch = "x86_64", target_env = "gnu", not(grove_posix)))]
+mod sandbox;
 mod threads;
 
 use std::hint::black_box;
