@@ -12,17 +12,18 @@ use core::ptr::null_mut;
 use core::sync::atomic::{AtomicPtr, AtomicU32, Ordering::Relaxed};
 
 use windows_sys::Win32::Foundation::{CloseHandle, FILETIME, HANDLE, STATUS_THREAD_IS_TERMINATING, WAIT_OBJECT_0};
-use windows_sys::Win32::System::LibraryLoader::{GetModuleHandleW, GetProcAddress};
 use windows_sys::Win32::System::Threading::{
     GetCurrentProcess, GetCurrentThreadId, GetExitCodeThread, GetThreadTimes, OpenThread,
     THREAD_QUERY_LIMITED_INFORMATION, THREAD_SYNCHRONIZE, TerminateProcess, WaitForSingleObject,
 };
 use windows_sys::{s, w};
 
+use super::import::Import;
+
 type IsExiting = unsafe extern "system" fn() -> u8;
 
 /// `RtlDllShutdownInProgress`, which has no import library.
-static IS_EXITING: AtomicPtr<()> = AtomicPtr::new(null_mut());
+static IS_EXITING: Import = Import::new();
 
 struct Witness {
     /// Zero in a free entry.
@@ -35,8 +36,7 @@ static WITNESSES: [Witness; 64] = [const { Witness { id: AtomicU32::new(0), hand
 
 pub(super) fn prepare() {
     // SAFETY: the names are terminated, and ntdll is in every process.
-    let function = unsafe { GetProcAddress(GetModuleHandleW(w!("ntdll.dll")), s!("RtlDllShutdownInProgress")) };
-    IS_EXITING.store(function.map_or(null_mut(), |function| function as *mut ()), Relaxed);
+    unsafe { IS_EXITING.find(w!("ntdll.dll"), s!("RtlDllShutdownInProgress")) };
 }
 
 fn witness(id: u32) -> Option<&'static Witness> {
@@ -64,14 +64,11 @@ pub(super) fn forget_this_thread() {
     unsafe { CloseHandle(own.handle.swap(null_mut(), Relaxed)) };
 }
 
-/// For a thread that has waited long for another: ends the process if it is exiting, because then
-/// no other thread is left.
-pub(crate) fn end_if_left_alone() {
-    // SAFETY: only null or that function is stored, and it has no preconditions.
-    let is_exiting = unsafe {
-        core::mem::transmute::<*mut (), Option<IsExiting>>(IS_EXITING.load(Relaxed)).is_some_and(|ask| ask() != 0)
-    };
-    if is_exiting {
+/// For a thread about to wait for another: ends the process if it is exiting, because then no
+/// other thread is left.
+pub(super) fn end_if_left_alone() {
+    // SAFETY: the function has this type, and no preconditions.
+    if unsafe { IS_EXITING.get::<IsExiting>().is_some_and(|ask| ask() != 0) } {
         let handles = WITNESSES.iter().map(|witness| witness.handle.load(Relaxed)).filter(|handle| !handle.is_null());
         // The latest, since `TerminateThread` may have left one behind long ago.
         let code = handles.filter_map(death_of).max().map_or(STATUS_THREAD_IS_TERMINATING as u32, |(_, code)| code);
@@ -92,4 +89,43 @@ fn death_of(thread: HANDLE) -> Option<((u32, u32), u32)> {
             && GetExitCodeThread(thread, &mut code) != 0
     };
     known.then_some(((end.dwHighDateTime, end.dwLowDateTime), code))
+}
+
+#[cfg(test)]
+mod tests {
+    use core::sync::atomic::AtomicBool;
+    use core::time::Duration;
+    use std::{env, process, thread};
+
+    use windows_sys::Win32::System::SystemServices::DLL_PROCESS_DETACH;
+
+    use super::*;
+    use crate::os::wait;
+
+    static IS_CHILD: AtomicBool = AtomicBool::new(false);
+
+    #[used]
+    #[unsafe(link_section = ".CRT$XLX")]
+    static DESTRUCTOR: extern "system" fn(*mut c_void, u32, *mut c_void) = {
+        extern "system" fn run(_: *mut c_void, event: u32, _: *mut c_void) {
+            if event == DLL_PROCESS_DETACH && IS_CHILD.load(Relaxed) {
+                wait(&AtomicU32::new(0), 0, Some(Duration::from_millis(1)));
+                // SAFETY: it has no preconditions.
+                unsafe { TerminateProcess(GetCurrentProcess(), 1) };
+            }
+        }
+        run
+    };
+
+    #[test]
+    fn a_destructor_that_waits_ends_the_process_with_its_exit_code() {
+        if env::var_os("GROVE_TEST_EXITING").is_some() {
+            IS_CHILD.store(true, Relaxed);
+            // The exit kills this thread, which makes it a witness.
+            _ = thread::spawn(|| process::exit(42)).join();
+        }
+        let mut child = process::Command::new(env::current_exe().unwrap());
+        child.arg("a_destructor_that_waits").env("GROVE_TEST_EXITING", "1");
+        assert_eq!(child.output().unwrap().status.code(), Some(42));
+    }
 }

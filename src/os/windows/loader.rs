@@ -11,7 +11,7 @@ use windows_sys::Win32::System::LibraryLoader::{
 };
 use windows_sys::Win32::System::SystemServices::{DLL_PROCESS_ATTACH, DLL_THREAD_ATTACH, DLL_THREAD_DETACH};
 
-use super::{exit, slot};
+use super::{exit, parking, slot};
 use crate::os::locals;
 
 /// Callbacks run in the order of their sections' names. `std` has `XLB`, and C++ has `XLC` and `XLD`.
@@ -39,6 +39,7 @@ unsafe extern "system" fn notify(_module: *mut c_void, event: u32, _reserved: *m
     match event {
         DLL_PROCESS_ATTACH => {
             pin_library();
+            parking::prepare();
             exit::prepare();
             exit::watch_this_thread();
         }

@@ -1,21 +1,19 @@
 //! Mappings. Each is the start of a reservation of its own, and is committed throughout.
 
-use core::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+use core::num::NonZeroUsize;
 
+use once_cell::race::OnceNonZeroUsize;
 use windows_sys::Win32::System::Memory::{
-    MEM_COMMIT, MEM_RELEASE, MEM_RESERVE, MEMORY_BASIC_INFORMATION, PAGE_NOACCESS, PAGE_READWRITE, VirtualAlloc,
-    VirtualFree, VirtualQuery,
+    MEM_RELEASE, MEM_RESERVE, MEMORY_BASIC_INFORMATION, PAGE_NOACCESS, VirtualAlloc, VirtualFree, VirtualQuery,
 };
 use windows_sys::Win32::System::SystemInformation::{GetSystemInfo, SYSTEM_INFO};
 
 use super::LastError;
+use super::commit::commit;
 use crate::raw::Addr;
-use crate::sync::Lock;
 
 /// Whether part of a mapping can be unmapped, and neighbours treated as one.
 pub(crate) const MAPPINGS_SPLIT: bool = false;
-/// Whether pages that are mapped and never touched cost nothing.
-pub(crate) const OVERCOMMITS: bool = false;
 
 /// Every reservation starts at a multiple of this.
 const GRANULARITY: usize = 64 << 10;
@@ -25,33 +23,35 @@ const ROOMY: usize = 16 << 20;
 const MOST_ATTEMPTS: usize = 100;
 
 pub(crate) fn page_size() -> usize {
-    static SIZE: AtomicUsize = AtomicUsize::new(0);
-    if SIZE.load(Relaxed) == 0 {
+    static SIZE: OnceNonZeroUsize = OnceNonZeroUsize::new();
+    let ask = || {
         let mut info = SYSTEM_INFO::default();
         // SAFETY: `info` is writable.
         unsafe { GetSystemInfo(&mut info) };
-        SIZE.store(info.dwPageSize as usize, Relaxed);
-    }
-    SIZE.load(Relaxed)
-}
-
-/// Windows limits committed memory, not addresses.
-pub(crate) fn address_space_limit() -> Option<usize> {
-    None
+        NonZeroUsize::new(info.dwPageSize as usize).unwrap_or(NonZeroUsize::MAX)
+    };
+    SIZE.get_or_init(ask).get()
 }
 
 /// Maps `len` zeroed bytes, a multiple of the page size, at a multiple of `align`.
 pub(crate) fn map(len: usize, align: usize, _below: Option<Addr>) -> Option<Addr> {
+    let is_roomy = usize::BITS >= 64 && len >= ROOMY && align <= GRANULARITY;
+    map_with_room(len, align, if is_roomy { len.saturating_mul(2) } else { len })
+}
+
+/// Like [`map`] at a multiple of `room`, for a mapping that [`remap`] may grow to that length.
+pub(crate) fn map_growable(len: usize, room: usize, _below: Option<Addr>) -> Option<Addr> {
+    map_with_room(len, room, room)
+}
+
+/// Commits `len` bytes at the start of `room` addresses, or of just `len` if addresses are short.
+fn map_with_room(len: usize, align: usize, room: usize) -> Option<Addr> {
     let _error = LastError::keep();
-    let addr = if align > GRANULARITY {
-        reserve_aligned(len, align)?
-    } else {
-        let roomy = len.checked_mul(2).filter(|_| usize::BITS >= 64 && len >= ROOMY);
-        roomy.and_then(|roomy| reserve(Addr::NULL, roomy)).or_else(|| reserve(Addr::NULL, len))?
-    };
+    let roomy = if room > len { reserve_aligned(room, align) } else { None };
+    let addr = roomy.or_else(|| reserve_aligned(len, align))?;
     // SAFETY: the reservation is new, and nothing knows of it.
     unsafe {
-        if !commit_in_turn(addr, len) {
+        if !commit(addr, len) {
             unmap(addr, len);
             return None;
         }
@@ -68,6 +68,9 @@ fn reserve(at: Addr, len: usize) -> Option<Addr> {
 
 /// A reservation cannot be trimmed, so this finds a gap with a padded one, and then takes its place.
 fn reserve_aligned(len: usize, align: usize) -> Option<Addr> {
+    if align <= GRANULARITY {
+        return reserve(Addr::NULL, len);
+    }
     let padded = len.checked_add(align - GRANULARITY)?;
     for _ in 0..MOST_ATTEMPTS {
         let gap = reserve(Addr::NULL, padded)?;
@@ -78,24 +81,6 @@ fn reserve_aligned(len: usize, align: usize) -> Option<Addr> {
         }
     }
     None
-}
-
-/// Keeps Grove's other commits out of the room that a purge has given up for a moment.
-pub(super) static COMMITTING: Lock<()> = Lock::new(());
-
-/// # Safety
-/// That of [`commit`].
-unsafe fn commit_in_turn(addr: Addr, len: usize) -> bool {
-    let _turn = COMMITTING.lock();
-    // SAFETY: the caller's promise.
-    unsafe { commit(addr, len) }
-}
-
-/// # Safety
-/// The range lies in a reservation of the caller's.
-pub(super) unsafe fn commit(addr: Addr, len: usize) -> bool {
-    // SAFETY: the caller's promise.
-    !unsafe { VirtualAlloc(addr.ptr(), len, MEM_COMMIT, PAGE_READWRITE) }.is_null()
 }
 
 /// Unmaps a whole mapping. On false it is still mapped, with its contents.
@@ -120,13 +105,33 @@ pub(crate) unsafe fn remap(addr: Addr, len: usize, new_len: usize, _may_move: bo
     let has_room =
         known && next.State == MEM_RESERVE && Addr::of(next.AllocationBase) == addr && next.RegionSize >= extra;
     // SAFETY: the tail is in the mapping's own reservation.
-    (has_room && unsafe { commit_in_turn(tail, extra) }).then_some(addr)
+    (has_room && unsafe { commit(tail, extra) }).then_some(addr)
 }
 
 /// Large pages need a privilege here, and can never be purged.
 pub(crate) fn advise_huge_pages(_addr: Addr, _len: usize, _wanted: bool) {}
 
 /// Only the choice of huge pages depends on this.
-pub(crate) fn is_mostly_resident(_addr: Addr, _len: usize) -> bool {
-    false
+pub(crate) fn page_faults() -> Option<usize> {
+    None
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_growable_mapping_commits_only_its_length_and_grows_to_its_room() {
+        let (len, room) = (1 << 20, 8 << 20);
+        let (addr, mut region) = (map_growable(len, room, None).unwrap(), MEMORY_BASIC_INFORMATION::default());
+        // SAFETY: the mapping is this test's, and `region` is writable.
+        unsafe {
+            VirtualQuery(addr.ptr(), &mut region, size_of_val(&region));
+            assert_eq!(region.RegionSize, len);
+            assert_eq!(remap(addr, len, room + page_size(), false), None);
+            assert_eq!(remap(addr, len, room, false), Some(addr));
+            addr.ptr::<u8>().write_bytes(1, room);
+            assert!(unmap(addr, room));
+        }
+    }
 }

@@ -46,11 +46,6 @@ fn write_console(console: HANDLE, text: &str) {
     }
 }
 
-pub(crate) fn sleep(time: Duration) {
-    let _error = LastError::keep();
-    std::thread::sleep(time);
-}
-
 /// The time since some fixed moment.
 pub(crate) fn now() -> Duration {
     let (mut ticks, mut per_second) = (0, 1);

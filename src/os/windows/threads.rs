@@ -2,11 +2,12 @@
 
 use core::ffi::c_void;
 use core::ptr::{null, null_mut};
+use core::sync::atomic::{AtomicPtr, Ordering::Relaxed};
 
 use windows_sys::Win32::Foundation::{CloseHandle, ERROR_INVALID_PARAMETER, GetLastError, WAIT_OBJECT_0};
 use windows_sys::Win32::System::Threading::{
     ALL_PROCESSOR_GROUPS, CreateThread, FlushProcessWriteBuffers, GetActiveProcessorCount, GetCurrentThreadId,
-    OpenThread, STACK_SIZE_PARAM_IS_A_RESERVATION, THREAD_SYNCHRONIZE, WaitForSingleObject,
+    INFINITE, OpenThread, STACK_SIZE_PARAM_IS_A_RESERVATION, THREAD_SYNCHRONIZE, WaitForSingleObject,
 };
 
 use super::LastError;
@@ -18,6 +19,9 @@ pub(crate) fn cores() -> usize {
     unsafe { GetActiveProcessorCount(ALL_PROCESSOR_GROUPS) as usize }
 }
 
+/// The fence is one interrupt to each core that is running the process.
+pub(crate) const FENCE_IS_CHEAP: bool = true;
+
 /// Makes every running thread of the process pass a full memory fence.
 pub(crate) fn fence_all_threads() -> bool {
     // SAFETY: it has no preconditions.
@@ -25,7 +29,11 @@ pub(crate) fn fence_all_threads() -> bool {
     true
 }
 
-/// Runs `work` on a new detached thread. False if none can be started.
+/// The thread last started, until it is joined.
+static HELPER: AtomicPtr<c_void> = AtomicPtr::new(null_mut());
+
+/// Runs `work` on a new thread, which takes its priority and cores from the process. False if none
+/// can be started.
 ///
 /// It does not wait for the thread, so the caller may hold the loader's lock.
 pub(crate) fn spawn_helper(work: fn()) -> bool {
@@ -38,14 +46,30 @@ pub(crate) fn spawn_helper(work: fn()) -> bool {
 
     let (_error, flags) = (LastError::keep(), STACK_SIZE_PARAM_IS_A_RESERVATION);
     // SAFETY: `run` gets the argument that it expects, and its code is never unloaded.
-    unsafe {
-        let thread = CreateThread(null(), HELPER_STACK, Some(run), work as *const c_void, flags, null_mut());
-        if !thread.is_null() {
+    let thread = unsafe { CreateThread(null(), HELPER_STACK, Some(run), work as *const c_void, flags, null_mut()) };
+    if !thread.is_null() {
+        let unjoined = HELPER.swap(thread, Relaxed);
+        if !unjoined.is_null() {
+            // SAFETY: the handle is open, and nothing else leads to it.
+            unsafe { CloseHandle(unjoined) };
+        }
+    }
+    !thread.is_null()
+}
+
+/// Returns when the thread last started is gone.
+pub(crate) fn join_helper() {
+    let (_error, thread) = (LastError::keep(), HELPER.swap(null_mut(), Relaxed));
+    if !thread.is_null() {
+        // SAFETY: the handle is open, and nothing else leads to it.
+        unsafe {
+            WaitForSingleObject(thread, INFINITE);
             CloseHandle(thread);
         }
-        !thread.is_null()
     }
 }
+
+pub(crate) fn tend_helper() {}
 
 /// A thread, as the kernel knows it.
 #[derive(Clone, Copy)]
