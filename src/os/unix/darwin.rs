@@ -1,15 +1,23 @@
 //! What macOS adds to POSIX.
 
+#[path = "darwin/parking.rs"]
+mod parking;
+
 use core::ffi::{CStr, c_int};
 use core::ptr::null_mut;
 use core::sync::atomic::{Ordering::SeqCst, fence};
 
 use libc::{kern_return_t, mach_port_t};
 
-pub(crate) use super::posix::{advise_huge_pages, cores, is_mostly_resident, remap};
-pub(super) use super::posix::{is_thread_gone, main_program, thread_number};
-use super::{LastError, posix};
-use crate::raw::Addr;
+pub(super) use self::parking::try_wait;
+pub(crate) use self::parking::wake_one;
+use super::LastError;
+pub(crate) use super::posix::{advise_huge_pages, cores, page_faults, remap, tend_helper};
+pub(super) use super::posix::{is_thread_gone, main_program, note_load, thread_number, unpin};
+use crate::raw::{Addr, Purged};
+
+/// A fence stops each running thread in turn.
+pub(crate) const FENCE_IS_CHEAP: bool = false;
 
 /// `ARM_THREAD_STATE64` or `x86_THREAD_STATE64`, and its length in 32-bit words.
 const REGISTERS: (c_int, u32) = if cfg!(target_arch = "aarch64") { (6, 68) } else { (4, 42) };
@@ -21,23 +29,26 @@ unsafe extern "C" {
     fn thread_get_state(thread: mach_port_t, flavor: c_int, state: *mut u32, words: *mut u32) -> kern_return_t;
 }
 
-/// Gives the memory behind a range back. On true it reads as zero; on false, it holds anything.
+/// Gives the memory behind a range back.
+///
+/// The kernel ignores this advice where two entries of its map share the object behind them.
+/// Mapping new pages over the old, to zero them, would split an entry in just that way.
 ///
 /// # Safety
 /// The range is page-aligned, mapped, and holds nothing of value.
-pub(crate) unsafe fn purge(addr: Addr, len: usize) -> bool {
+pub(crate) unsafe fn purge(addr: Addr, len: usize) -> Purged {
     let _error = LastError::keep();
     // SAFETY: the caller's promise.
-    unsafe {
-        // The kernel object behind the rest of the mapping may keep the old pages. Marked like
-        // this, they are dropped and not compressed or swapped.
-        libc::madvise(addr.ptr(), len, libc::MADV_FREE_REUSABLE);
-        let replaced = posix::purge(addr, len);
-        if !replaced {
-            libc::madvise(addr.ptr(), len, libc::MADV_FREE_REUSE);
-        }
-        replaced
-    }
+    let taken = unsafe { libc::madvise(addr.ptr(), len, libc::MADV_FREE_REUSABLE) } == 0;
+    if taken { Purged::Dropped } else { Purged::Refused }
+}
+
+/// Makes purged pages that overlap a range count towards the process's footprint again.
+pub(crate) fn reuse(addr: Addr, len: usize) {
+    let (_error, page) = (LastError::keep(), super::page_size());
+    let (start, end) = (addr.align_down(page), (addr + len).align_up(page));
+    // SAFETY: this advice changes no contents.
+    unsafe { libc::madvise(start.ptr(), end - start, libc::MADV_FREE_REUSE) };
 }
 
 /// Makes every running thread of the process pass a full memory fence. False if it cannot.
