@@ -13,7 +13,7 @@ use windows_sys::Win32::System::ProcessStatus::{K32GetProcessMemoryInfo, PROCESS
 use windows_sys::Win32::System::Threading::GetCurrentProcess;
 use windows_sys::s;
 
-use crate::common::{KIB, MIB, isolated};
+use crate::common::{KIB, MIB, isolated, on_another_thread};
 
 const BURST: usize = 48 * MIB;
 /// What may stay resident after a burst.
@@ -47,6 +47,26 @@ fn the_helper_takes_free_memory_out_of_the_working_set_around_live_blocks() {
         let kept: Vec<_> = blocks.drain(..).step_by(32).collect();
         wait_for_working_set(before + SLACK);
         assert!(kept.iter().flatten().all(|&byte| byte == 1));
+    });
+}
+
+#[test]
+fn a_thread_local_destructor_can_stop_the_helper() {
+    /// Its destructor runs under the loader's lock, which the helper needs in order to exit.
+    struct Stop;
+    impl Drop for Stop {
+        fn drop(&mut self) {
+            settings::set_helper_thread(false);
+        }
+    }
+    thread_local!(static STOP: Stop = const { Stop });
+
+    isolated(|| {
+        settings::set_purge_delay(Some(Duration::from_secs(60)));
+        settings::set_helper_thread(true);
+        drop(black_box(vec![1u8; BURST]));
+        on_another_thread(|| STOP.with(|_| ()));
+        assert!(!settings::helper_thread());
     });
 }
 

@@ -2,12 +2,12 @@
 
 use core::ffi::c_void;
 use core::ptr::{null, null_mut};
-use core::sync::atomic::{AtomicPtr, Ordering::Relaxed};
+use core::sync::atomic::{AtomicPtr, AtomicU32, Ordering::Relaxed};
 
-use windows_sys::Win32::Foundation::{CloseHandle, ERROR_INVALID_PARAMETER, GetLastError, WAIT_OBJECT_0};
+use windows_sys::Win32::Foundation::{CloseHandle, ERROR_INVALID_PARAMETER, GetLastError, WAIT_OBJECT_0, WAIT_TIMEOUT};
 use windows_sys::Win32::System::Threading::{
     ALL_PROCESSOR_GROUPS, CreateThread, FlushProcessWriteBuffers, GetActiveProcessorCount, GetCurrentThreadId,
-    INFINITE, OpenThread, STACK_SIZE_PARAM_IS_A_RESERVATION, THREAD_SYNCHRONIZE, WaitForSingleObject,
+    OpenThread, STACK_SIZE_PARAM_IS_A_RESERVATION, THREAD_SYNCHRONIZE, WaitForSingleObject,
 };
 
 use super::LastError;
@@ -31,6 +31,8 @@ pub(crate) fn fence_all_threads() -> bool {
 
 /// The thread last started, until it is joined.
 static HELPER: AtomicPtr<c_void> = AtomicPtr::new(null_mut());
+/// How many helpers are inside their work.
+static WORKING: AtomicU32 = AtomicU32::new(0);
 
 /// Runs `work` on a new thread, which takes its priority and cores from the process. False if none
 /// can be started.
@@ -40,7 +42,9 @@ pub(crate) fn spawn_helper(work: fn()) -> bool {
     unsafe extern "system" fn run(work: *mut c_void) -> u32 {
         // SAFETY: the argument is the `fn()` below.
         let work: fn() = unsafe { core::mem::transmute(work) };
+        WORKING.fetch_add(1, Relaxed);
         work();
+        WORKING.fetch_sub(1, Relaxed);
         0
     }
 
@@ -58,12 +62,16 @@ pub(crate) fn spawn_helper(work: fn()) -> bool {
 }
 
 /// Returns when the thread last started is gone.
+///
+/// A thread can neither start nor exit while the caller holds the loader's lock, as a thread-local
+/// destructor does. So this gives up on one that stays outside its work.
 pub(crate) fn join_helper() {
+    const PATIENCE_MS: u32 = 1000;
     let (_error, thread) = (LastError::keep(), HELPER.swap(null_mut(), Relaxed));
     if !thread.is_null() {
         // SAFETY: the handle is open, and nothing else leads to it.
         unsafe {
-            WaitForSingleObject(thread, INFINITE);
+            while WaitForSingleObject(thread, PATIENCE_MS) == WAIT_TIMEOUT && WORKING.load(Relaxed) > 0 {}
             CloseHandle(thread);
         }
     }
