@@ -1,8 +1,10 @@
 //! Leaving `errno` as the program had it.
 
-#[cfg(target_os = "linux")]
+#[cfg(any(target_os = "android", target_os = "openbsd"))]
+use libc::__errno as errno;
+#[cfg(any(target_os = "linux", target_os = "dragonfly"))]
 use libc::__errno_location as errno;
-#[cfg(any(target_os = "macos", target_os = "freebsd"))]
+#[cfg(any(target_vendor = "apple", target_os = "freebsd"))]
 use libc::__error as errno;
 
 /// Restores `errno` when dropped. Programs free memory between a failed call and reading its error.

@@ -2,14 +2,18 @@
 
 mod error;
 mod helper;
-#[cfg_attr(all(target_os = "linux", not(grove_posix)), path = "linux/mod.rs")]
-#[cfg_attr(target_os = "macos", path = "darwin.rs")]
-#[cfg_attr(any(target_os = "freebsd", all(target_os = "linux", grove_posix)), path = "posix.rs")]
+#[cfg_attr(any(all(target_os = "linux", not(grove_posix)), target_os = "android"), path = "linux/mod.rs")]
+#[cfg_attr(target_vendor = "apple", path = "darwin.rs")]
+#[cfg_attr(
+    any(target_os = "freebsd", target_os = "openbsd", target_os = "dragonfly", all(target_os = "linux", grove_posix)),
+    path = "posix.rs"
+)]
 mod kernel;
-#[cfg(target_os = "linux")]
+#[cfg(any(target_os = "linux", target_os = "android"))]
 mod membarrier;
 mod memory;
-#[cfg(target_os = "macos")]
+#[cfg(target_vendor = "apple")]
+#[allow(dead_code, unused_imports, reason = "Darwin takes only a part")]
 mod posix;
 mod process;
 pub(super) mod slot;

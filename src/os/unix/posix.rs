@@ -1,19 +1,49 @@
-//! What can be done with POSIX alone. `--cfg grove_posix` selects it on Linux too, to test it.
+//! The BSDs: POSIX, and little more. `--cfg grove_posix` selects it on Linux too, to test it.
 
 use core::ffi::c_void;
 
 use super::LastError;
 use super::memory::{map_near, unmap};
 use crate::os::fatal;
-use crate::raw::Addr;
+use crate::raw::{Addr, Purged};
 
-/// Gives the memory behind a range back. On true it reads as zero; on false, it holds anything.
+#[cfg(any(target_os = "freebsd", target_os = "dragonfly", target_os = "linux"))]
+#[path = "affinity.rs"]
+mod affinity;
+#[cfg(not(any(target_os = "freebsd", target_os = "dragonfly", target_os = "linux")))]
+mod affinity {
+    pub(in crate::os) fn note_load() {}
+
+    pub(super) unsafe fn widen(_thread: libc::pthread_t) {}
+}
+
+#[cfg(any(target_os = "freebsd", target_os = "openbsd", target_os = "dragonfly"))]
+#[path = "bsd.rs"]
+mod parking;
+#[cfg(not(any(target_os = "freebsd", target_os = "openbsd", target_os = "dragonfly")))]
+mod parking {
+    use core::sync::atomic::AtomicU32;
+
+    pub(in crate::os) fn try_wait(_word: &AtomicU32, _expected: u32, _timeout: Option<core::time::Duration>) -> bool {
+        false
+    }
+
+    pub(crate) fn wake_one(_word: &AtomicU32) {}
+}
+
+pub(super) use affinity::note_load;
+pub(super) use parking::try_wait;
+pub(crate) use parking::wake_one;
+
+pub(crate) const FENCE_IS_CHEAP: bool = false;
+
+/// Gives the memory behind a range back.
 ///
 /// Outside Linux `madvise` does not zero, so this maps new pages over the old.
 ///
 /// # Safety
 /// The range is page-aligned, mapped, and holds nothing of value.
-pub(crate) unsafe fn purge(addr: Addr, len: usize) -> bool {
+pub(crate) unsafe fn purge(addr: Addr, len: usize) -> Purged {
     let _error = LastError::keep();
     let (access, flags) = (libc::PROT_READ | libc::PROT_WRITE, libc::MAP_PRIVATE | libc::MAP_ANON | libc::MAP_FIXED);
     // SAFETY: the caller's promise.
@@ -23,8 +53,10 @@ pub(crate) unsafe fn purge(addr: Addr, len: usize) -> bool {
     if !replaced && unsafe { libc::mprotect(addr.ptr(), len, access) } != 0 {
         fatal(format_args!("the system unmapped {len} bytes at {addr:?} that it was asked to replace"));
     }
-    replaced
+    if replaced { Purged::Zeroed } else { Purged::Refused }
 }
+
+pub(crate) fn reuse(_addr: Addr, _len: usize) {}
 
 /// Grows a mapping where it is, if the addresses after it are free.
 ///
@@ -42,9 +74,8 @@ pub(crate) unsafe fn remap(addr: Addr, len: usize, new_len: usize, _may_move: bo
 
 pub(crate) fn advise_huge_pages(_addr: Addr, _len: usize, _wanted: bool) {}
 
-/// Only the choice of huge pages depends on this.
-pub(crate) fn is_mostly_resident(_addr: Addr, _len: usize) -> bool {
-    false
+pub(crate) fn page_faults() -> Option<usize> {
+    None
 }
 
 pub(crate) fn cores() -> usize {
@@ -54,7 +85,7 @@ pub(crate) fn cores() -> usize {
 }
 
 /// POSIX has no way to fence other threads.
-#[cfg(not(any(target_os = "macos", target_os = "linux")))]
+#[cfg(not(target_os = "linux"))]
 pub(crate) fn fence_all_threads() -> bool {
     false
 }
@@ -67,7 +98,25 @@ pub(super) fn main_program() -> *const c_void {
     core::ptr::null()
 }
 
-#[cfg(not(target_os = "macos"))]
+/// Gives `thread`, which the caller has just started and which waits for it, the ordinary policy and
+/// the program's processors.
+pub(super) fn unpin(thread: libc::pthread_t) {
+    let (_error, mut policy) = (LastError::keep(), 0);
+    // SAFETY: the thread is alive, and an all-zero priority is valid.
+    unsafe {
+        let mut priority: libc::sched_param = core::mem::zeroed();
+        if libc::pthread_getschedparam(thread, &mut policy, &mut priority) == 0 && policy != libc::SCHED_OTHER {
+            let ordinary = libc::SCHED_OTHER;
+            priority.sched_priority =
+                libc::sched_get_priority_min(ordinary).midpoint(libc::sched_get_priority_max(ordinary));
+            libc::pthread_setschedparam(thread, ordinary, &priority);
+        }
+        affinity::widen(thread);
+    }
+}
+
+pub(crate) fn tend_helper() {}
+
 pub(super) fn name_this_thread(_name: &core::ffi::CStr) {}
 
 pub(super) fn thread_number() -> Option<libc::pid_t> {

@@ -34,7 +34,7 @@ fn make_key() -> Option<libc::pthread_key_t> {
         unsafe { locals::thread_is_exiting(value.cast()) };
     }
 
-    let mut new = 0;
+    let mut new = 0 as libc::pthread_key_t;
     // SAFETY: `new` is writable, and a key that lost the race was never used.
     unsafe {
         if libc::pthread_key_create(&mut new, Some(destroy)) == 0
