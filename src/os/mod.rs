@@ -1,16 +1,61 @@
 //! Everything that the allocator asks of the operating system. Nothing here allocates from Grove.
 
-#[cfg(not(any(target_os = "linux", target_os = "macos", target_os = "freebsd", windows)))]
-compile_error!("grove-alloc has no back end for this system: it supports Linux, macOS, Windows and FreeBSD");
-#[cfg(not(target_has_atomic = "64"))]
-compile_error!("grove-alloc needs a target with 64-bit atomics");
+/// Keeps one of two sets of items. With this name and syntax, rustfmt finds the modules in it.
+macro_rules! cfg_if {
+    (if #[cfg($condition:meta)] { $($then:item)* } else { $($otherwise:item)* }) => {
+        $(#[cfg($condition)] $then)*
+        $(#[cfg(not($condition))] $otherwise)*
+    };
+}
 
-#[cfg(feature = "debug-tracking")]
-pub(crate) mod exit;
+cfg_if! {
+    if #[cfg(all(
+        any(
+            windows,
+            target_os = "linux",
+            target_os = "android",
+            target_os = "macos",
+            target_os = "ios",
+            target_os = "freebsd",
+            target_os = "openbsd",
+            target_os = "dragonfly",
+        ),
+        target_has_atomic = "64",
+        not(any(miri, grove_portable, target_family = "wasm")),
+    ))] {
+        /// Whether this target can map memory. Where it cannot, every block comes from `System`.
+        #[allow(dead_code)]
+        pub(crate) const HAS_BACK_END: bool = true;
+        const HELPER_STACK: usize = 256 << 10;
+
+        #[cfg(feature = "debug-tracking")]
+        pub(crate) mod exit;
+        #[cfg(feature = "debug-tracking")]
+        pub(crate) mod protect;
+        #[cfg_attr(unix, path = "unix/mod.rs")]
+        #[cfg_attr(windows, path = "windows/mod.rs")]
+        #[cfg_attr(all(loom, test), allow(dead_code, unused_imports))]
+        mod system;
+        #[cfg(all(test, not(loom)))]
+        mod tests;
+    } else {
+        #[allow(dead_code)]
+        pub(crate) const HAS_BACK_END: bool = false;
+
+        #[cfg(feature = "debug-tracking")]
+        #[path = "portable/exit.rs"]
+        pub(crate) mod exit;
+        #[cfg(feature = "debug-tracking")]
+        #[path = "portable/protect.rs"]
+        pub(crate) mod protect;
+        #[path = "portable/mod.rs"]
+        #[allow(dead_code, unused_imports, unused_macros, reason = "some of it is called only on Unix")]
+        mod system;
+    }
+}
+
 #[cfg(all(feature = "debug-tracking", target_os = "linux"))]
 pub(crate) mod inspect;
-#[cfg(feature = "debug-tracking")]
-pub(crate) mod protect;
 #[cfg(any(feature = "debug-tracking", feature = "profiling"))]
 #[cfg(all(target_os = "linux", target_pointer_width = "64", any(target_arch = "x86_64", target_arch = "aarch64")))]
 pub(crate) mod unwinding;
@@ -18,12 +63,10 @@ pub(crate) mod unwinding;
 #[cfg_attr(all(loom, test), allow(dead_code, unused_imports, unused_macros))]
 mod locals;
 mod message;
-#[cfg_attr(not(windows), path = "unix/mod.rs")]
-#[cfg_attr(windows, path = "windows/mod.rs")]
-#[cfg_attr(all(loom, test), allow(dead_code, unused_imports))]
-mod system;
-#[cfg(all(test, not(loom)))]
-mod tests;
+
+#[cfg(all(target_has_atomic = "64", not(grove_portable)))]
+#[cfg_attr(all(loom, test), allow(unused_imports))]
+pub(crate) use core::sync::atomic::AtomicU64;
 
 #[cfg_attr(all(loom, test), allow(unused_imports))]
 pub(crate) use locals::*;
@@ -37,21 +80,15 @@ pub(crate) use crate::sync::model::stand_ins::os::{
     wait, with_env, write_stderr,
 };
 
-/// Whether this target can map memory. Where it cannot, every block comes from `System`.
-#[allow(dead_code)]
-pub(crate) const HAS_BACK_END: bool = true;
-
-const HELPER_STACK: usize = 256 << 10;
-
 /// Asks the processor for the cache line at `addr`, to be written soon. Any address will do.
 #[inline(always)]
 pub(crate) fn prefetch_for_write(addr: crate::raw::Addr) {
-    #[cfg(target_arch = "x86_64")]
+    #[cfg(all(target_arch = "x86_64", not(any(miri, grove_portable))))]
     // SAFETY: a prefetch neither faults nor changes memory.
     unsafe {
         core::arch::asm!("prefetchw [{}]", in(reg) addr.get(), options(nomem, nostack, preserves_flags));
     }
-    #[cfg(target_arch = "aarch64")]
+    #[cfg(all(target_arch = "aarch64", not(any(miri, grove_portable))))]
     // SAFETY: a prefetch neither faults nor changes memory.
     unsafe {
         core::arch::asm!("prfm pstl1keep, [{}]", in(reg) addr.get(), options(nomem, nostack, preserves_flags));

@@ -1,12 +1,12 @@
 //! The primitives of a real process.
 
 pub(crate) use core::cell::Cell;
-pub(crate) use core::sync::atomic::{AtomicBool, AtomicU8, AtomicU32, AtomicU64, AtomicUsize, fence};
+pub(crate) use core::sync::atomic::{AtomicBool, AtomicU8, AtomicU32, AtomicUsize, fence};
 use core::sync::atomic::{Ordering, compiler_fence};
 use core::time::Duration;
 
 use crate::os;
-pub(crate) use crate::os::local;
+pub(crate) use crate::os::{AtomicU64, local};
 
 /// Declares a static that holds allocator state.
 macro_rules! global {

@@ -5,18 +5,22 @@
 //! once when the calling thread exits, with the thread's locals as it left them.
 //!
 //! Both are built on the back end's `slot`: one pointer for each thread, which the back end hands
-//! to `thread_is_exiting`.
+//! to `thread_is_exiting`. The portable back end may have none, and then the hook never runs.
 
 // The compiler's thread-locals will not do on macOS, which frees them before the hook can run. Nor
 // will they where `std` emulates them, since it allocates for that and destroys them early.
+// Where there is no slot, they are all that there is.
 #[cfg_attr(
-    all(
-        any(
-            all(target_os = "linux", any(target_env = "gnu", target_env = "musl")),
-            all(windows, target_env = "msvc", not(target_vendor = "win7")),
-            target_os = "freebsd",
+    any(
+        all(
+            any(
+                all(target_os = "linux", any(target_env = "gnu", target_env = "musl")),
+                all(windows, target_env = "msvc", not(target_vendor = "win7")),
+                target_os = "freebsd",
+            ),
+            not(grove_posix),
         ),
-        not(grove_posix),
+        any(miri, grove_portable, target_family = "wasm", not(any(unix, windows))),
     ),
     path = "native.rs"
 )]

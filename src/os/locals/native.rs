@@ -38,6 +38,7 @@ pub(crate) fn at_thread_exit(hook: fn()) {
 
 /// # Safety
 /// `value` is what the calling thread's slot held, and is not null.
+#[allow(dead_code, reason = "the portable back end may have no slot")]
 pub(in crate::os) unsafe fn thread_is_exiting(value: *mut ()) {
     // SAFETY: the slot is only ever set to a `fn()`.
     let hook = unsafe { core::mem::transmute::<*mut (), fn()>(value) };
