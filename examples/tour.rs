@@ -12,13 +12,15 @@ use serde_json::{Value, json};
 #[global_allocator]
 static ALLOC: Grove = Grove;
 
+/// Plain WebAssembly has neither threads nor a clock, so there the feeds take turns.
+const HAS_THREADS: bool = !cfg!(target_family = "wasm");
 const THREADS: usize = 4;
 const ORDERS_PER_THREAD: usize = 25_000;
 
 /// For each word, the orders whose note has it.
 type Index = HashMap<String, Vec<u64>>;
 
-fn main() -> Result<(), Corruption> {
+pub fn main() -> Result<(), Corruption> {
     let input = Arena::new("input");
     let search = Arena::new("search");
     let documents = search.child("documents");
@@ -28,7 +30,7 @@ fn main() -> Result<(), Corruption> {
     let feeds: Vec<String> = input.scope(|| (0..THREADS).map(generate_feed).collect());
 
     // Neither serde_json nor the maps know of arenas, and all the threads share the same three.
-    let start = Instant::now();
+    let start = HAS_THREADS.then(Instant::now);
     let (orders, indexes): (Vec<_>, Vec<_>) = on_threads(&feeds, |feed| {
         let orders: Vec<Value> = documents.scope(|| serde_json::from_str(feed).expect("the feed is JSON"));
         let customers = by_customer.scope(|| index(&orders, "/customer/name"));
@@ -38,7 +40,10 @@ fn main() -> Result<(), Corruption> {
     .into_iter()
     .unzip();
     let count: usize = orders.iter().map(Vec::len).sum();
-    println!("Parsed and indexed {count} orders on {THREADS} threads in {:.0?}.", start.elapsed());
+    match start {
+        Some(start) => println!("Parsed and indexed {count} orders on {THREADS} threads in {:.0?}.", start.elapsed()),
+        None => println!("Parsed and indexed {count} orders."),
+    }
     print_table(&[&input, &search, &documents, &by_customer, &by_word]);
 
     drop((feeds, orders));
@@ -59,6 +64,9 @@ fn main() -> Result<(), Corruption> {
 
 /// Runs `work` on each feed, on a thread each.
 fn on_threads<T: Send>(feeds: &[String], work: impl Fn(&str) -> T + Sync) -> Vec<T> {
+    if !HAS_THREADS {
+        return feeds.iter().map(|feed| work(feed)).collect();
+    }
     thread::scope(|scope| {
         let workers: Vec<_> = feeds.iter().map(|feed| scope.spawn(|| work(feed))).collect();
         workers.into_iter().map(|worker| worker.join().expect("a worker panicked")).collect()
