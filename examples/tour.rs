@@ -20,6 +20,7 @@ const ORDERS_PER_THREAD: usize = 25_000;
 /// For each word, the orders whose note has it.
 type Index = HashMap<String, Vec<u64>>;
 
+/// It is public so that the test on WebAssembly can call it.
 pub fn main() -> Result<(), Corruption> {
     let input = Arena::new("input");
     let search = Arena::new("search");
