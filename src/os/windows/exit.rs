@@ -93,39 +93,30 @@ fn death_of(thread: HANDLE) -> Option<((u32, u32), u32)> {
 
 #[cfg(test)]
 mod tests {
-    use core::sync::atomic::AtomicBool;
     use core::time::Duration;
+    use std::os::windows::io::AsRawHandle;
     use std::{env, process, thread};
 
-    use windows_sys::Win32::System::SystemServices::DLL_PROCESS_DETACH;
+    use windows_sys::Win32::System::Threading::{GetCurrentThread, INFINITE, TerminateThread};
 
     use super::*;
-    use crate::os::wait;
 
-    static IS_CHILD: AtomicBool = AtomicBool::new(false);
-
-    #[used]
-    #[unsafe(link_section = ".CRT$XLX")]
-    static DESTRUCTOR: extern "system" fn(*mut c_void, u32, *mut c_void) = {
-        extern "system" fn run(_: *mut c_void, event: u32, _: *mut c_void) {
-            if event == DLL_PROCESS_DETACH && IS_CHILD.load(Relaxed) {
-                wait(&AtomicU32::new(0), 0, Some(Duration::from_millis(1)));
-                // SAFETY: it has no preconditions.
-                unsafe { TerminateProcess(GetCurrentProcess(), 1) };
-            }
-        }
-        run
-    };
-
+    /// Wine runs no destructor of an executable after `ExitProcess`, so the child stages the exit.
     #[test]
-    fn a_destructor_that_waits_ends_the_process_with_its_exit_code() {
-        if env::var_os("GROVE_TEST_EXITING").is_some() {
-            IS_CHILD.store(true, Relaxed);
-            // The exit kills this thread, which makes it a witness.
-            _ = thread::spawn(|| process::exit(42)).join();
+    fn a_waiter_ends_an_exiting_process_with_the_code_of_its_killed_threads() {
+        if env::var_os("GROVE_TEST_EXITING").is_none() {
+            let mut child = process::Command::new(env::current_exe().unwrap());
+            child.arg("a_waiter_ends_an_exiting_process").env("GROVE_TEST_EXITING", "1");
+            return assert_eq!(child.output().unwrap().status.code(), Some(42));
         }
-        let mut child = process::Command::new(env::current_exe().unwrap());
-        child.arg("a_destructor_that_waits").env("GROVE_TEST_EXITING", "1");
-        assert_eq!(child.output().unwrap().status.code(), Some(42));
+        // SAFETY: the thread holds no lock, and nothing borrows from its stack.
+        let killed = thread::spawn(|| unsafe { TerminateThread(GetCurrentThread(), 42) });
+        // SAFETY: the handle is open. The stand-in takes no arguments, and gives all ones.
+        unsafe {
+            WaitForSingleObject(killed.as_raw_handle(), INFINITE);
+            assert_eq!(IS_EXITING.get::<IsExiting>().unwrap()(), 0);
+            IS_EXITING.find(w!("kernel32.dll"), s!("GetCurrentProcess"));
+        }
+        crate::os::wait(&AtomicU32::new(0), 0, Some(Duration::from_millis(1)));
     }
 }
