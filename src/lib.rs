@@ -14,6 +14,7 @@ mod page;
 mod slab;
 
 mod heap;
+mod pass_through;
 
 mod cache;
 

@@ -1,7 +1,8 @@
 //! Exact counts for one thread.
 
 use core::hint::black_box;
-use core::sync::atomic::{AtomicBool, Ordering::Relaxed};
+
+use once_cell::race::OnceBool;
 
 use crate::thread::{self, Reading, Usage};
 
@@ -46,12 +47,13 @@ pub fn measure<R>(f: impl FnOnce() -> R) -> (R, Usage) {
 
 /// Whether `Box` and `Vec` get their memory from Grove.
 pub(crate) fn is_global() -> bool {
-    static SEEN: AtomicBool = AtomicBool::new(false);
-    if !SEEN.load(Relaxed) {
+    static SEEN: OnceBool = OnceBool::new();
+    // Only a yes is kept.
+    let probe = || {
         let outer = thread::with(|thread| thread.set_reading(Some(Reading::default())));
         thread::unlimited(|| drop(black_box(Box::new(0u8))));
         let probe = thread::with(|thread| thread.set_reading(outer));
-        SEEN.fetch_or(probe.is_some_and(|probe| probe.usage.allocations > 0), Relaxed);
-    }
-    SEEN.load(Relaxed)
+        probe.filter(|probe| probe.usage.allocations > 0).map(|_| true).ok_or(())
+    };
+    SEEN.get_or_try_init(probe).is_ok()
 }

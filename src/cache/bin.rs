@@ -54,13 +54,13 @@ impl Bin {
     /// For the cache's owner only, as is `push`.
     #[inline(always)]
     pub fn pop(&self) -> Option<Addr> {
-        let old = self.top.load(Ordering::Relaxed);
-        let top = old.wrapping_sub(SLOT);
+        let top = self.top.load(Ordering::Relaxed).wrapping_sub(SLOT);
         self.top.store(top, Ordering::Release);
         light_fence();
         if top < self.floor.load(Ordering::Relaxed) {
             seldom();
-            self.top.store(old, Ordering::Release);
+            // Read again, so that the old value takes no register.
+            self.top.store(self.top.load(Ordering::Relaxed).wrapping_add(SLOT), Ordering::Release);
             return None;
         }
         let slot = Addr::new(top).ptr::<Addr>();
@@ -75,15 +75,33 @@ impl Bin {
     #[inline(always)]
     #[must_use]
     pub fn push(&self, block: Addr) -> bool {
+        self.vacancy().map(|vacancy| vacancy.fill(block)).is_some()
+    }
+
+    /// The first half of a push. The owner does nothing else to this bin before the second.
+    #[inline(always)]
+    pub fn vacancy(&self) -> Option<Vacancy<'_>> {
         let top = self.top.load(Ordering::Relaxed);
         if top >= self.end.load(Ordering::Relaxed) {
             seldom();
-            return false;
+            return None;
         }
+        Some(Vacancy { bin: self, top })
+    }
+}
+
+/// The empty slot at the top of a bin.
+pub(crate) struct Vacancy<'a> {
+    bin: &'a Bin,
+    top: usize,
+}
+
+impl Vacancy<'_> {
+    #[inline(always)]
+    pub fn fill(self, block: Addr) {
         // SAFETY: `top` is in the stack, and no thief reads at or above it.
-        unsafe { Addr::new(top).ptr::<Addr>().write(block) };
-        self.top.store(top + SLOT, Ordering::Release);
-        true
+        unsafe { Addr::new(self.top).ptr::<Addr>().write(block) };
+        self.bin.top.store(self.top + SLOT, Ordering::Release);
     }
 }
 

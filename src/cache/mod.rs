@@ -8,7 +8,7 @@ mod rest;
 mod sizing;
 mod traffic;
 
-pub(crate) use bin::Bin;
+pub(crate) use bin::{Bin, Vacancy};
 pub(crate) use life::{Claim, Claimant, Spares};
 use rest::Rest;
 pub(crate) use rest::Roster;
@@ -94,7 +94,7 @@ role!(Resting: Cache.resting);
 struct Shared(Cache);
 
 // SAFETY: with no heap and no stacks, nothing of it is written but the atomic `top` of a bin, and
-// whatever that holds, a pop fails. Its tag matches no block, so nothing is pushed.
+// whatever that holds, a pop fails. No bin has room, so nothing is pushed.
 unsafe impl Sync for Shared {}
 
 global! {

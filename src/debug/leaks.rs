@@ -8,11 +8,11 @@ use super::buffer::Scratch;
 use super::record::Record;
 use super::text::{Name, write_frames};
 use super::{quietly, store};
-use crate::Arena;
 use crate::raw::Ptr;
 use crate::stack::{Frame, StackId, Symboliser};
 use crate::tree::{Node, Tree};
 use crate::units::{Bytes, Count};
+use crate::{Arena, pass_through};
 
 /// How many arenas are named for one stack.
 const MOST_NAMED: usize = 3;
@@ -117,7 +117,7 @@ impl Leaks {
         self.sum().blocks
     }
 
-    /// Their bytes, as requested and not rounded.
+    /// Their bytes, as requested. They are rounded only in pass-through mode.
     pub fn bytes(&self) -> usize {
         self.sum().bytes
     }
@@ -125,6 +125,14 @@ impl Leaks {
     /// Whether there are no blocks.
     pub fn is_empty(&self) -> bool {
         self.groups.is_empty()
+    }
+
+    /// All that a subtree holds as one group, for want of records.
+    fn from_figures(top: &Arena) -> Leaks {
+        let stats = top.total_stats();
+        let sum = Sum { blocks: stats.live_blocks, bytes: stats.live_bytes, first: 0 };
+        let group = (sum.blocks > 0).then(|| Group { stack: StackId::NONE, arena: Name::new(top.name()), sum });
+        Leaks { groups: quietly(|| Vec::from_iter(group)) }
     }
 
     fn sum(&self) -> Sum {
@@ -156,6 +164,13 @@ impl fmt::Display for Leaks {
             return write!(f, "nothing leaked");
         }
         writeln!(f, "leaked {}", self.sum())?;
+        if pass_through::is_on() {
+            let name = self.groups[0].arena.as_str();
+            return writeln!(
+                f,
+                "\n  under arena {name:?}; in pass-through mode Grove cannot see which blocks they are"
+            );
+        }
         for (frames, (sum, arenas)) in quietly(|| self.sites()) {
             write!(f, "\n  {sum} of arena{}", if arenas.len() == 1 { "" } else { "s" })?;
             for (index, name) in arenas.iter().take(MOST_NAMED).enumerate() {
@@ -193,6 +208,9 @@ impl Arena {
     /// # }
     /// ```
     pub fn leaks(&self) -> Leaks {
+        if pass_through::is_on() {
+            return Leaks::from_figures(self);
+        }
         let (tree, mut tally) = (Tree::lock(), Tally::new());
         store::each_live(&tree, self.0.node(), |arena, record| tally.add(arena, record));
         tally.finish(tree)

@@ -32,7 +32,9 @@ pub(crate) struct Releasing(());
 
 impl Releasing {
     pub fn begin() -> Releasing {
-        STACK.set(here(ALLOC_FRAMES));
+        if !crate::pass_through::is_on() {
+            STACK.set(here(ALLOC_FRAMES));
+        }
         Releasing(())
     }
 }

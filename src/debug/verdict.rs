@@ -5,12 +5,12 @@ use core::fmt;
 use core::hint::black_box;
 
 use super::{lost, quietly, store};
-use crate::Arena;
 use crate::class::Route;
 use crate::heap::Fill;
 use crate::measure::is_global;
 use crate::raw::{Addr, Ptr};
 use crate::tree::Node;
+use crate::{Arena, pass_through};
 
 /// The blocks that a search may report.
 #[derive(Clone, Copy)]
@@ -48,7 +48,7 @@ impl fmt::Display for Doubt {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.write_str(match self {
             Doubt::Registers => "a sleeping thread blocks signals, so its registers could not be read",
-            Doubt::NoScan => "on this system Grove cannot tell which blocks are still reachable",
+            Doubt::NoScan => "here Grove cannot tell which blocks are still reachable",
             Doubt::Blind => "a running thread could not be stopped, or /proc could not be read",
         })
     }
@@ -68,6 +68,9 @@ impl Spacer {
     const LAYOUT: Layout = Layout::new::<[u8; 512]>();
 
     fn take(arena: &Arena) -> Option<Spacer> {
+        if pass_through::is_on() {
+            return None;
+        }
         store::take(arena.0.node(), Spacer::LAYOUT, Fill::Anything).map(Spacer)
     }
 }
@@ -85,7 +88,8 @@ impl Drop for Spacer {
 /// other. Threads that it starts, and arenas that it makes elsewhere in the tree, are not covered.
 ///
 /// On Linux, a block that is still reachable is no leak. So `f` may print, be the first to use a
-/// static or a thread-local, and return a value. Elsewhere, any block that it leaves live is one.
+/// static or a thread-local, and return a value. Elsewhere, and in pass-through mode, any block that
+/// it leaves live is one.
 ///
 /// ```
 /// # #[global_allocator] static ALLOC: grove_alloc::Grove = grove_alloc::Grove;
@@ -126,7 +130,11 @@ fn complaint(arena: &Arena) -> Option<String> {
     if arena.total_stats().live_blocks == 0 {
         return None;
     }
-    let (leaks, doubt) = lost::find(Suspects::Under(arena.0.node()), &[complaint as *const () as usize]);
+    let (leaks, doubt) = if pass_through::is_on() {
+        (arena.leaks(), Some(Doubt::NoScan))
+    } else {
+        lost::find(Suspects::Under(arena.0.node()), &[complaint as *const () as usize])
+    };
     quietly(|| match doubt {
         Some(Doubt::Blind) => {
             crate::os::warn(format_args!("assert_no_leaks checked nothing: {}", Doubt::Blind));

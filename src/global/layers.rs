@@ -19,29 +19,37 @@ const OUTERMOST: crate::debug::Tracked<Inner> = crate::debug::Tracked(SAMPLED);
 #[cfg(not(feature = "debug-tracking"))]
 use SAMPLED as OUTERMOST;
 
-// SAFETY: every call is passed on unchanged.
+/// `debug-tracking` steps aside in pass-through mode, where its padding would blind the tools.
+#[inline(always)]
+fn is_tracked() -> bool {
+    cfg!(feature = "debug-tracking") && !crate::pass_through::is_on()
+}
+
+// SAFETY: every call is passed on unchanged, and always to the same layer.
 unsafe impl GlobalAlloc for Grove {
     #[inline]
     unsafe fn alloc(&self, layout: Layout) -> *mut u8 {
         // SAFETY: the caller's promise.
-        unsafe { OUTERMOST.alloc(layout) }
+        unsafe { if is_tracked() { OUTERMOST.alloc(layout) } else { SAMPLED.alloc(layout) } }
     }
 
     #[inline]
     unsafe fn dealloc(&self, ptr: *mut u8, layout: Layout) {
         // SAFETY: the caller's promise.
-        unsafe { OUTERMOST.dealloc(ptr, layout) }
+        unsafe { if is_tracked() { OUTERMOST.dealloc(ptr, layout) } else { SAMPLED.dealloc(ptr, layout) } }
     }
 
     #[inline]
     unsafe fn alloc_zeroed(&self, layout: Layout) -> *mut u8 {
         // SAFETY: the caller's promise.
-        unsafe { OUTERMOST.alloc_zeroed(layout) }
+        unsafe { if is_tracked() { OUTERMOST.alloc_zeroed(layout) } else { SAMPLED.alloc_zeroed(layout) } }
     }
 
     #[inline]
     unsafe fn realloc(&self, ptr: *mut u8, layout: Layout, new_size: usize) -> *mut u8 {
         // SAFETY: the caller's promise.
-        unsafe { OUTERMOST.realloc(ptr, layout, new_size) }
+        unsafe {
+            if is_tracked() { OUTERMOST.realloc(ptr, layout, new_size) } else { SAMPLED.realloc(ptr, layout, new_size) }
+        }
     }
 }

@@ -4,6 +4,7 @@ mod layers;
 mod resize;
 mod slow;
 mod source;
+mod system;
 
 use core::alloc::{GlobalAlloc, Layout};
 
@@ -13,7 +14,7 @@ pub(crate) use source::Source;
 #[cfg(feature = "profiling")]
 pub(crate) use slow::Passed;
 
-use crate::cache::TABLED_MAX;
+use crate::cache::{Bin, Cache, TABLED_MAX, Vacancy};
 use crate::class::last_byte;
 use crate::page::Segment;
 use crate::raw::{Addr, seldom};
@@ -35,6 +36,21 @@ pub struct Grove;
 #[derive(Clone, Copy)]
 pub(crate) struct Bare;
 
+/// The slot for a block in `bin` of `cache`, if there is one and the block is of the cache's arena.
+///
+/// # Safety
+/// `block` is live, and of the bin's class.
+#[inline(always)]
+unsafe fn vacancy_for<'a>(block: *mut u8, cache: &Cache, bin: &'a Bin) -> Option<Vacancy<'a>> {
+    let (vacancy, block) = (bin.vacancy()?, Addr::of(block));
+    // SAFETY: no bin has room in pass-through mode. Outside it, a block of a class lies in a segment.
+    if unsafe { Segment::around(block) }.tag(block) != cache.tag() {
+        seldom();
+        return None;
+    }
+    Some(vacancy)
+}
+
 // SAFETY: a block is at least as large and as aligned as its layout asks, is handed out once until
 // it is freed, and nothing here unwinds.
 unsafe impl GlobalAlloc for Bare {
@@ -47,22 +63,23 @@ unsafe impl GlobalAlloc for Bare {
             return block.ptr();
         }
         seldom();
-        slow::alloc(layout.into())
+        // SAFETY: the caller's promise.
+        unsafe { slow::alloc(layout.into()) }
     }
 
     #[inline]
     unsafe fn dealloc(&self, ptr: *mut u8, layout: Layout) {
-        let (block, last) = (Addr::of(ptr), last_byte(layout));
+        let last = last_byte(layout);
         if last < TABLED_MAX {
             let cache = thread::fast();
-            // SAFETY: a block of this size lies in a segment.
-            if unsafe { Segment::around(block) }.tag(block) == cache.tag() && thread::bin(&cache, last).push(block) {
-                return;
+            // SAFETY: the caller's promise, and the bin is that of the block's size.
+            if let Some(vacancy) = unsafe { vacancy_for(ptr, &cache, thread::bin(&cache, last)) } {
+                return vacancy.fill(Addr::of(ptr));
             }
         }
         seldom();
         // SAFETY: the caller's promise.
-        unsafe { slow::free(block, layout.into()) }
+        unsafe { slow::free(ptr, layout.into()) }
     }
 
     #[inline]
@@ -76,12 +93,13 @@ unsafe impl GlobalAlloc for Bare {
             return block.ptr();
         }
         seldom();
-        slow::alloc_zeroed(layout.into())
+        // SAFETY: the caller's promise.
+        unsafe { slow::alloc_zeroed(layout.into()) }
     }
 
     #[inline]
     unsafe fn realloc(&self, ptr: *mut u8, layout: Layout, new_size: usize) -> *mut u8 {
         // SAFETY: the caller's promise.
-        unsafe { resize::realloc(Addr::of(ptr), layout, new_size) }
+        unsafe { resize::realloc(ptr, layout, new_size) }
     }
 }

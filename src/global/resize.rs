@@ -3,16 +3,16 @@
 use core::alloc::Layout;
 use core::ptr::null_mut;
 
-use super::slow;
 use super::source::Source;
-use crate::cache::{Bin, TABLED_MAX};
+use super::{slow, system, vacancy_for};
+use crate::cache::{TABLED_MAX, Vacancy};
 use crate::class::{Route, last_byte};
 use crate::heap::{self, Fill, Limits, Shortfall};
 use crate::page::Segment;
 use crate::raw::{Addr, Ptr};
 use crate::thread::{self, Event};
 use crate::tree::{Handle, Node};
-use crate::{oom, purge};
+use crate::{oom, pass_through, purge};
 
 /// No block is shorter.
 const PIECE: usize = 16;
@@ -22,59 +22,57 @@ const SHORT: usize = 4 * PIECE;
 /// # Safety
 /// That of `GlobalAlloc::realloc`.
 #[inline]
-pub(super) unsafe fn realloc(block: Addr, old: Layout, new_size: usize) -> *mut u8 {
+pub(super) unsafe fn realloc(ptr: *mut u8, old: Layout, new_size: usize) -> *mut u8 {
     let (old_last, new_last) = (last_byte(old), new_size.wrapping_sub(1) | (old.align() - 1));
     if old_last < TABLED_MAX && new_last < TABLED_MAX {
         let cache = thread::fast();
         let (from, to) = (thread::bin(&cache, old_last), thread::bin(&cache, new_last));
-        // SAFETY: a block of this size lies in a segment.
-        if unsafe { Segment::around(block) }.tag(block) == cache.tag() {
+        // SAFETY: the caller's promise.
+        if let Some(vacancy) = unsafe { vacancy_for(ptr, &cache, from) } {
             if core::ptr::eq(from, to) {
-                return block.ptr();
+                return ptr;
             }
             if let Some(moved) = to.pop() {
-                let len = old.size().min(new_size);
+                let (block, len) = (Addr::of(ptr), old.size().min(new_size));
                 // SAFETY: both blocks are live and this long, and the old one is not used again.
                 unsafe {
-                    if len <= SHORT {
-                        copy_short(block, moved, len);
-                        if from.push(block) {
-                            return moved.ptr();
-                        }
+                    if len > SHORT {
+                        return move_small(block, len, moved, vacancy);
                     }
-                    return move_small(block, old.into(), len, moved, from);
+                    copy_short(block, moved, len);
                 }
+                vacancy.fill(block);
+                return moved.ptr();
             }
         }
     }
     // SAFETY: the caller's promise.
-    unsafe { realloc_anywhere(block, old.into(), new_size) }
+    unsafe { realloc_anywhere(ptr, old.into(), new_size) }
 }
 
 /// The part of a move that makes calls. Apart, it spares the fast path from saving registers.
 ///
 /// # Safety
-/// Both blocks are live and have `len` bytes. `block` has layout `old`, belongs in the calling
-/// thread's `bin`, and is not used again.
+/// Both blocks are live and have `len` bytes. `block` belongs in `vacancy`, and is not used again.
 #[inline(never)]
-unsafe fn move_small(block: Addr, old: slow::Passed, len: usize, to: Addr, bin: &Bin) -> *mut u8 {
+unsafe fn move_small(block: Addr, len: usize, to: Addr, vacancy: Vacancy<'_>) -> *mut u8 {
     // SAFETY: the caller's promise.
-    unsafe {
-        copy(block, to, len);
-        if !bin.push(block) {
-            slow::free(block, old);
-        }
-    }
+    unsafe { copy(block, to, len) };
+    vacancy.fill(block);
     to.ptr()
 }
 
 /// # Safety
 /// That of `GlobalAlloc::realloc`.
 #[inline(never)]
-unsafe fn realloc_anywhere(block: Addr, old: slow::Passed, new_size: usize) -> *mut u8 {
+unsafe fn realloc_anywhere(ptr: *mut u8, old: slow::Passed, new_size: usize) -> *mut u8 {
     let old = old.layout();
     let Ok(new) = Layout::from_size_align(new_size, old.align()) else { return null_mut() };
-    let route = Route::of(old);
+    if pass_through::is_on() {
+        // SAFETY: the caller's promise.
+        return unsafe { system::realloc(ptr, old, new) };
+    }
+    let (block, route) = (Addr::of(ptr), Route::of(old));
     let resized = if route == Route::of(new) {
         Some(block)
     } else {

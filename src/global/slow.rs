@@ -4,6 +4,7 @@ use core::alloc::Layout;
 use core::ptr::null_mut;
 
 use super::source::Source;
+use super::{system, vacancy_for};
 use crate::cache::Cache;
 use crate::class::{Class, Route};
 use crate::heap::{self, Fill, Limits, Shortfall};
@@ -11,7 +12,7 @@ use crate::page::{Segment, Tag};
 use crate::raw::{Addr, Ptr};
 use crate::thread::{self, Event};
 use crate::tree::{Handle, Node};
-use crate::{oom, purge};
+use crate::{oom, pass_through, purge};
 
 /// A layout in the registers in which it reached the allocator, so the fast paths need move none.
 #[derive(Clone, Copy)]
@@ -32,24 +33,36 @@ impl Passed {
     }
 }
 
+/// # Safety
+/// That of `GlobalAlloc::alloc`.
 #[inline(never)]
-pub(super) fn alloc(layout: Passed) -> *mut u8 {
+pub(super) unsafe fn alloc(layout: Passed) -> *mut u8 {
     let layout = layout.layout();
     if let Route::Cached(class) = Route::of(layout)
         && let Some(block) = thread::fast().bin(class).pop()
     {
         return block.ptr();
     }
-    alloc_in_current(layout, Fill::Anything)
+    // SAFETY: the caller's promise.
+    unsafe { alloc_in_current(layout, Fill::Anything) }
 }
 
+/// # Safety
+/// That of `GlobalAlloc::alloc`.
 #[inline(never)]
-pub(super) fn alloc_zeroed(layout: Passed) -> *mut u8 {
-    alloc_in_current(layout.layout(), Fill::Zeroes)
+pub(super) unsafe fn alloc_zeroed(layout: Passed) -> *mut u8 {
+    // SAFETY: the caller's promise.
+    unsafe { alloc_in_current(layout.layout(), Fill::Zeroes) }
 }
 
+/// # Safety
+/// That of `GlobalAlloc::alloc`.
 #[inline(never)]
-fn alloc_in_current(layout: Layout, fill: Fill) -> *mut u8 {
+unsafe fn alloc_in_current(layout: Layout, fill: Fill) -> *mut u8 {
+    if pass_through::is_on() {
+        // SAFETY: the caller's promise.
+        return unsafe { system::alloc(layout, fill) };
+    }
     let taken = Source::current().take(layout, fill, Limits::Enforced);
     let block = taken.map_or_else(|shortfall| alloc_again(layout, fill, shortfall), Some);
     purge::attend_after_alloc();
@@ -66,23 +79,33 @@ fn alloc_again(layout: Layout, fill: Fill, shortfall: Shortfall) -> Option<Addr>
 /// # Safety
 /// `block` is live, has this layout, and is not used again.
 #[inline(never)]
-pub(super) unsafe fn free(block: Addr, layout: Passed) {
+pub(super) unsafe fn free(block: *mut u8, layout: Passed) {
     let layout = layout.layout();
     if let Route::Cached(class) = Route::of(layout) {
         let cache = thread::fast();
-        // SAFETY: a block of a class lies in a segment.
-        if unsafe { Segment::around(block) }.tag(block) == cache.tag() && cache.bin(class).push(block) {
-            return;
+        // SAFETY: the caller's promise.
+        if let Some(vacancy) = unsafe { vacancy_for(block, &cache, cache.bin(class)) } {
+            return vacancy.fill(Addr::of(block));
         }
     }
-    thread::record(Event::Free(layout.size()));
     // SAFETY: the caller's promise.
-    unsafe { free_anywhere(block, layout) }
+    unsafe { free_uncached(block, layout) }
 }
 
 /// # Safety
 /// As for [`free`].
 #[inline(never)]
+unsafe fn free_uncached(block: *mut u8, layout: Layout) {
+    thread::record(Event::Free(layout.size()));
+    // SAFETY: the caller's promise.
+    unsafe {
+        if pass_through::is_on() { pass_through::free(block, layout) } else { free_anywhere(Addr::of(block), layout) }
+    }
+}
+
+/// # Safety
+/// As for [`free`], and pass-through mode is off.
+#[inline(always)]
 pub(super) unsafe fn free_anywhere(block: Addr, layout: Layout) {
     // SAFETY: the caller's promise, and the cache is one of the block's arena.
     unsafe {

@@ -4,6 +4,7 @@
 
 use super::{Heap, ShardId, add, sub};
 use crate::page::Tag;
+use crate::pass_through::Holdings;
 use crate::raw::{AtomicLink, Ptr};
 use crate::sync::{AtomicBool, AtomicUsize, Ordering::Relaxed};
 
@@ -52,7 +53,7 @@ impl Gauge {
     /// Raises the level, and gives the new one.
     #[inline]
     pub(super) fn add(&self, bytes: usize) -> usize {
-        self.level.fetch_add(bytes, Relaxed) + bytes
+        self.level.fetch_add(bytes, Relaxed).wrapping_add(bytes)
     }
 
     #[inline]
@@ -68,7 +69,8 @@ impl Gauge {
     }
 }
 
-/// The part of an arena that its heaps know. Levels change only under some shard's lock.
+/// The part of an arena that its heaps know. Levels change only under some shard's lock, but for
+/// the root's in pass-through mode.
 pub(crate) struct Account {
     /// What this arena's heaps have charged.
     pub own: Gauge,
@@ -86,6 +88,8 @@ pub(crate) struct Account {
     pub page_size: usize,
     /// Only grows while the arena lives, so it is read with no lock.
     pub(super) heaps: AtomicLink<Heap>,
+    /// What it has in place of heaps in pass-through mode.
+    pub holdings: Holdings,
 }
 
 impl Account {
@@ -99,6 +103,7 @@ impl Account {
             parent,
             page_size,
             heaps: AtomicLink::none(),
+            holdings: Holdings::new(),
         }
     }
 
@@ -136,12 +141,12 @@ impl Ptr<Account> {
     }
 
     /// Whether a charge of `bytes` would succeed just now.
-    pub(super) fn has_room(self, bytes: usize, limits: Limits) -> bool {
+    pub fn has_room(self, bytes: usize, limits: Limits) -> bool {
         let fits = |account: Ptr<Account>| account.total.level().saturating_add(bytes) <= account.ceiling.load(Relaxed);
         limits == Limits::Waived || self.gauged().all(fits)
     }
 
-    fn charge(self, bytes: usize, limits: Limits) -> bool {
+    pub fn charge(self, bytes: usize, limits: Limits) -> bool {
         for (index, account) in self.gauged().enumerate() {
             if account.total.add(bytes) > account.ceiling.load(Relaxed) && limits == Limits::Enforced {
                 self.gauged().take(index + 1).for_each(|account| account.total.sub(bytes));
@@ -153,7 +158,13 @@ impl Ptr<Account> {
         true
     }
 
-    fn discharge(self, bytes: usize) {
+    /// Moves a charge to the parent, whose total has it already.
+    pub fn pass_charge(self, bytes: usize, parent: Ptr<Account>) {
+        self.own.sub(bytes);
+        parent.own.note_peak(parent.own.add(bytes));
+    }
+
+    pub fn discharge(self, bytes: usize) {
         self.own.sub(bytes);
         self.gauged().for_each(|account| account.total.sub(bytes));
     }

@@ -15,9 +15,8 @@ impl Locked {
     pub fn merge(&mut self, heap: Ptr<Heap>, parent: Ptr<Account>) {
         heap.return_credit();
         if let Some(child) = heap.account.replace(Some(parent)) {
-            child.own.sub(heap.out_bytes.get());
+            child.pass_charge(heap.out_bytes.get(), parent);
         }
-        parent.own.note_peak(parent.own.add(heap.out_bytes.get()));
         heap.victim.set(None);
         heap.tagged.iter().for_each(|span| heap.untag(span));
 

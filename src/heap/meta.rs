@@ -5,6 +5,7 @@ use core::alloc::Layout;
 use super::give::span_of;
 use super::{Fill, Limits, Locked, ShardId, give_one, give_uncached, take_huge};
 use crate::class::{Class, Route, SMALL_MAX, last_byte};
+use crate::pass_through;
 use crate::raw::{Addr, Ptr};
 
 const fn class_of<T>() -> Class {
@@ -45,6 +46,9 @@ impl Locked {
 
 /// Takes a block of any layout. The caller holds no shard's lock.
 pub(crate) fn alloc(shard: ShardId, layout: Layout) -> Option<Addr> {
+    if pass_through::is_on() {
+        return pass_through::meta::alloc(layout);
+    }
     let mut shard = shard.lock();
     let (heap, align) = (shard.meta_heap(), layout.align());
     let block = match Route::of(layout) {
@@ -61,6 +65,7 @@ pub(crate) unsafe fn free(block: Addr, layout: Layout) {
     // SAFETY: the caller's promise.
     unsafe {
         match Route::of(layout) {
+            _ if pass_through::is_on() => pass_through::meta::free(block, layout),
             Route::Cached(class) => give_one(class, block),
             route => give_uncached(block, route),
         }

@@ -2,8 +2,11 @@
 //!
 //! Each thread is assigned a shard, so threads seldom meet at a lock or share a slab.
 
+use core::num::NonZeroUsize;
 use core::ops::{Deref, DerefMut};
 use core::sync::atomic::AtomicUsize;
+
+use once_cell::race::OnceNonZeroUsize;
 
 use super::crowding::Crowding;
 use super::purge::Queue;
@@ -51,12 +54,9 @@ impl ShardId {
 
     /// The shards in use: four for each core.
     pub fn all() -> impl Iterator<Item = ShardId> {
-        static COUNT: AtomicUsize = AtomicUsize::new(0);
-        if COUNT.load(Ordering::Relaxed) == 0 {
-            let count = os::cores().saturating_mul(4).clamp(1, MOST_SHARDS);
-            let _ = COUNT.compare_exchange(0, count, Ordering::Relaxed, Ordering::Relaxed);
-        }
-        (0..COUNT.load(Ordering::Relaxed) as u8).map(ShardId)
+        static COUNT: OnceNonZeroUsize = OnceNonZeroUsize::new();
+        let count = || NonZeroUsize::new(os::cores().saturating_mul(4).min(MOST_SHARDS)).unwrap_or(NonZeroUsize::MIN);
+        (0..COUNT.get_or_init(count).get() as u8).map(ShardId)
     }
 
     /// Assigns the calling thread the shard with the fewest threads.

@@ -3,6 +3,7 @@
 use super::figures::Census;
 use super::node::state;
 use super::{Node, Tree};
+use crate::pass_through;
 use crate::raw::Ptr;
 
 /// Merges a node and frees it, and so on up for each parent that only its child kept alive.
@@ -60,6 +61,9 @@ impl Tree {
         unsafe {
             self.merge_twin(node, parent)
         };
+        if pass_through::is_on() {
+            return pass_through::merge(node.account(), parent.account());
+        }
         // Frees from other threads can only lower this, so zero is final.
         let census = self.census(node);
         let is_empty = census.is_empty();

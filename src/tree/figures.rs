@@ -2,6 +2,7 @@
 
 use super::{Node, Tree};
 use crate::heap::Heap;
+use crate::pass_through;
 use crate::raw::Ptr;
 use crate::sync::Ordering::Relaxed;
 
@@ -56,6 +57,12 @@ pub(super) struct Census {
 }
 
 impl Census {
+    /// What an arena has outside heaps: nothing, or in pass-through mode everything.
+    pub fn outside_heaps(node: Ptr<Node>) -> Census {
+        let bytes = if pass_through::is_on() { node.account.own.level() } else { 0 };
+        Census { out_bytes: bytes, out_blocks: node.account.holdings.count(), reserved: bytes, ..Census::default() }
+    }
+
     /// Adds a heap whose shard is locked.
     pub fn with(mut self, heap: Ptr<Heap>) -> Census {
         self.out_bytes += heap.out_bytes.get();
@@ -86,7 +93,7 @@ impl Census {
 
 impl Tree {
     pub(super) fn census(&self, node: Ptr<Node>) -> Census {
-        node.account.heaps().fold(Census::default(), |census, heap| {
+        node.account.heaps().fold(Census::outside_heaps(node), |census, heap| {
             let _shard = heap.shard.lock();
             census.with(heap)
         })

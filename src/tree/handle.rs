@@ -6,9 +6,9 @@ use super::node::state;
 use super::{Node, Settings, death};
 use crate::class::Route;
 use crate::heap::{self, ShardId};
-use crate::os;
 use crate::raw::{Addr, Ptr};
 use crate::sync::Ordering;
+use crate::{os, pass_through};
 
 /// Keeps a node alive. Dropping one may merge arenas, so no lock may be held then.
 #[derive(PartialEq, Eq)]
@@ -63,8 +63,13 @@ impl Handle {
     pub unsafe fn owner_of(block: Addr, route: Route) -> Handle {
         // A dead node keeps its parent alive until its blocks have passed on.
         let living = |account| Node::of(account).lineage().find_map(Handle::revive);
-        // SAFETY: the caller's promise.
-        unsafe { heap::with_owner(block, route, living) }.unwrap_or_else(Handle::root)
+        let owner = if pass_through::is_on() {
+            pass_through::with_owner(block, living)
+        } else {
+            // SAFETY: the caller's promise.
+            unsafe { heap::with_owner(block, route, living) }
+        };
+        owner.unwrap_or_else(Handle::root)
     }
 
     /// A new arena. `None` if there is no memory for its record.

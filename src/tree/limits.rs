@@ -160,5 +160,5 @@ fn is_pressed(node: Ptr<Node>, bytes: usize) -> bool {
 }
 
 fn own_live_bytes(node: Ptr<Node>, _shards: &AllShards) -> usize {
-    node.account.heaps().fold(Census::default(), Census::with).live_bytes()
+    node.account.heaps().fold(Census::outside_heaps(node), Census::with).live_bytes()
 }

@@ -97,6 +97,11 @@ impl Node {
         Ptr::from_static(&ROOT)
     }
 
+    /// The root's account, with no cast from an address. It does not lead back to the node.
+    pub fn root_account() -> Ptr<Account> {
+        Ptr::from_static(&ROOT.account)
+    }
+
     #[inline]
     pub fn of(account: Ptr<Account>) -> Ptr<Node> {
         // SAFETY: every account is the first field of a node.

@@ -2,6 +2,7 @@
 
 use super::node::state;
 use super::{Node, Tree};
+use crate::pass_through;
 use crate::raw::Ptr;
 use crate::sync::Ordering;
 
@@ -21,23 +22,34 @@ impl Tree {
             self.subtree(top).for_each(|node| node.releases.set(node.releases.get() + 1));
             #[cfg(feature = "profiling")]
             self.subtree(top).for_each(crate::profile::note_release);
-            #[cfg(feature = "debug-tracking")]
             // SAFETY: the caller's promise, and the arenas are shut.
-            unsafe {
-                crate::debug::release(self, top)
-            };
-            for heap in self.subtree_children_first(top).flat_map(|node| node.account.heaps()) {
-                let shard = heap.shard.lock();
-                heap.caches.iter().for_each(|cache| cache.forget(&shard));
-                // SAFETY: the caller's promise.
-                drop(unsafe { shard.wipe(heap) });
-            }
+            unsafe { self.free_blocks(top) };
         }
         // A node whose last handle went meanwhile is already waiting for the tree lock, to merge.
         for node in self.subtree(top).take_while(|&node| Some(node) != busy) {
             node.state.fetch_and(!SHUT, Ordering::Release);
         }
         busy.map_or(Ok(()), Err)
+    }
+
+    /// # Safety
+    /// No thread is inside the subtree or can enter it, and none of its blocks is used again.
+    unsafe fn free_blocks(&self, top: Ptr<Node>) {
+        if pass_through::is_on() {
+            // SAFETY: the caller's promise.
+            return self.subtree(top).for_each(|node| unsafe { pass_through::release(node.account()) });
+        }
+        #[cfg(feature = "debug-tracking")]
+        // SAFETY: the caller's promise.
+        unsafe {
+            crate::debug::release(self, top)
+        };
+        for heap in self.subtree_children_first(top).flat_map(|node| node.account.heaps()) {
+            let shard = heap.shard.lock();
+            heap.caches.iter().for_each(|cache| cache.forget(&shard));
+            // SAFETY: the caller's promise.
+            drop(unsafe { shard.wipe(heap) });
+        }
     }
 
     fn subtree_children_first(&self, top: Ptr<Node>) -> impl Iterator<Item = Ptr<Node>> {

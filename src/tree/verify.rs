@@ -5,29 +5,39 @@ use core::sync::atomic::Ordering::Relaxed;
 use super::{Handle, Node, Tree};
 use crate::corruption::{Checked, Corruption, ensure};
 use crate::heap::AllShards;
-use crate::page;
 use crate::raw::Ptr;
 use crate::sync::heavy_fence;
+use crate::{page, pass_through};
 
 /// Checks everything, with every other thread held at its next slow path.
 pub(crate) fn verify() -> Checked {
     let tree = Tree::lock();
+    if pass_through::is_on() {
+        let fault = first_fault(tree.subtree(Node::root()).skip(1), |node| pass_through::verify(node.account()));
+        drop(tree);
+        return fault.map_or(Ok(()), named);
+    }
     let shards = AllShards::lock();
     for heap in tree.subtree(Node::root()).flat_map(|node| node.account.heaps()) {
         let home = shards.iter().filter(|shard| shard.id == heap.shard);
         home.for_each(|shard| heap.caches.iter().for_each(|cache| cache.freeze(shard)));
     }
     let fenced = heavy_fence();
-    let fault = tree.subtree(Node::root()).find_map(|node| {
-        let fault = verify_node(&shards, node, fenced).err()?;
-        Some((fault, Handle::revive(node)))
-    });
+    let fault = first_fault(tree.subtree(Node::root()), |node| verify_node(&shards, node, fenced));
     let rest = shards.verify_meta().and_then(|()| page::lock().verify());
     drop((shards, tree));
-    match fault {
-        Some((fault, arena)) => Err(Corruption { arena: arena.map(|arena| arena.get().name().to_owned()), ..fault }),
-        None => rest,
-    }
+    fault.map_or(rest, named)
+}
+
+type Fault = (Corruption, Option<Handle>);
+
+fn first_fault(mut nodes: impl Iterator<Item = Ptr<Node>>, check: impl Fn(Ptr<Node>) -> Checked) -> Option<Fault> {
+    nodes.find_map(|node| Some((check(node).err()?, Handle::revive(node))))
+}
+
+/// It allocates, so no lock may be held.
+fn named((fault, arena): Fault) -> Checked {
+    Err(Corruption { arena: arena.map(|arena| arena.get().name().to_owned()), ..fault })
 }
 
 fn verify_node(shards: &AllShards, node: Ptr<Node>, fenced: bool) -> Checked {

@@ -1,0 +1,38 @@
+//! The slow paths in [`pass_through`] mode. Blocks stay pointers here, with the system's provenance.
+
+use core::alloc::Layout;
+use core::ptr::null_mut;
+
+use crate::class::Route;
+use crate::heap::{Fill, Limits};
+use crate::raw::Addr;
+use crate::thread::{self, Event};
+use crate::tree::Handle;
+use crate::{oom, pass_through};
+
+/// # Safety
+/// That of `GlobalAlloc::alloc`.
+#[cold]
+#[inline(never)]
+pub(super) unsafe fn alloc(layout: Layout, fill: Fill) -> *mut u8 {
+    let arena = thread::with(|thread| thread.current());
+    // SAFETY: the caller's promise. The arena is current, and has a handle before that can change.
+    let attempt = |limits| unsafe { pass_through::alloc(arena, layout, fill, limits) };
+    let again = |shortfall| oom::persist(&Handle::of(arena), layout, shortfall, attempt);
+    let block = attempt(Limits::Enforced).map_or_else(again, Some);
+    block.inspect(|_| thread::record(Event::Alloc(layout.size()))).unwrap_or(null_mut())
+}
+
+/// # Safety
+/// That of `GlobalAlloc::realloc`, and the layouts have one alignment.
+#[cold]
+#[inline(never)]
+pub(super) unsafe fn realloc(block: *mut u8, old: Layout, new: Layout) -> *mut u8 {
+    // SAFETY: the caller's promise, and a failure leaves the block live.
+    let resized = unsafe {
+        let attempt = |limits| pass_through::realloc(block, old, new, limits);
+        let owner = || Handle::owner_of(Addr::of(block), Route::of(old));
+        attempt(Limits::Enforced).map_or_else(|shortfall| oom::persist(&owner(), new, shortfall, attempt), Some)
+    };
+    resized.inspect(|_| thread::record(Event::Realloc(old.size(), new.size()))).unwrap_or(null_mut())
+}

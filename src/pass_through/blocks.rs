@@ -1,0 +1,202 @@
+//! The system's blocks, counted to arenas at the sizes that Grove would round them to.
+//!
+//! A charge is exact, since nothing is cached. The root's take no lock and are relaxed, so they
+//! hide no race from ThreadSanitizer. All others hold the table's lock.
+
+use core::alloc::{GlobalAlloc, Layout};
+use core::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+use std::alloc::System;
+
+use super::meta;
+use super::table::{Held, Key, Record, Table};
+use crate::class::Route;
+use crate::corruption::{Checked, ensure};
+use crate::heap::{Account, Fill, Limits, Shortfall};
+use crate::raw::{Addr, List, Ptr};
+use crate::tree::Node;
+
+const RECORD: Layout = Layout::new::<Record>();
+
+/// The blocks of one arena. Their bytes are its account's own level.
+pub(crate) struct Holdings {
+    count: AtomicUsize,
+    /// Empty in the root.
+    records: List<Held>,
+}
+
+// SAFETY: the table's lock guards the list.
+unsafe impl Sync for Holdings {}
+
+impl Holdings {
+    pub const fn new() -> Holdings {
+        Holdings { count: AtomicUsize::new(0), records: List::new() }
+    }
+
+    pub fn count(&self) -> usize {
+        self.count.load(Relaxed)
+    }
+}
+
+fn rounded(layout: Layout) -> usize {
+    Route::of(layout).size()
+}
+
+/// Calls `take` for a block, and charges `bytes` for it. Under a limit the charge comes first, so
+/// that two threads cannot count on the same room. With none, an impossible size leaves no peak.
+fn charged(
+    account: Ptr<Account>,
+    bytes: usize,
+    limits: Limits,
+    take: impl FnOnce() -> *mut u8,
+) -> Result<*mut u8, Shortfall> {
+    let is_limited = bytes > 0 && !account.has_room(usize::MAX, limits);
+    if is_limited && !(account.has_room(bytes, limits) && account.charge(bytes, limits)) {
+        return Err(Shortfall::Limit(bytes));
+    }
+    let block = take();
+    match (block.is_null(), is_limited) {
+        (true, true) => account.discharge(bytes),
+        (false, false) => _ = account.charge(bytes, Limits::Waived),
+        _ => {}
+    }
+    if block.is_null() { Err(Shortfall::Memory) } else { Ok(block) }
+}
+
+/// # Safety
+/// The size is not zero, and `arena` is alive.
+pub(crate) unsafe fn alloc(arena: Ptr<Node>, layout: Layout, fill: Fill, limits: Limits) -> Result<*mut u8, Shortfall> {
+    let take = |account| {
+        // SAFETY: the caller's promise.
+        let system =
+            || unsafe { if fill == Fill::Zeroes { System.alloc_zeroed(layout) } else { System.alloc(layout) } };
+        charged(account, rounded(layout), limits, system).inspect(|_| _ = account.holdings.count.fetch_add(1, Relaxed))
+    };
+    if arena.is_root() {
+        return take(Node::root_account());
+    }
+    let (account, room) = (arena.account(), meta::alloc(RECORD).ok_or(Shortfall::Memory)?);
+    let table = Table::lock();
+    // SAFETY: `room` is new and fits a record. Once that is written, only `discard` frees it.
+    unsafe {
+        let block = take(account).inspect_err(|_| meta::free(room, RECORD))?;
+        let record = Ptr::write(room, Record::new(exposed(block), layout, account));
+        table.insert(record);
+        account.holdings.records.push_back(record);
+        Ok(block)
+    }
+}
+
+/// Lets a release free the block by its address.
+fn exposed(block: *mut u8) -> *mut u8 {
+    Addr::of(block);
+    block
+}
+
+/// The record of a live block, unless it is the root's.
+fn find(block: *mut u8) -> Option<(Table, Ptr<Record>)> {
+    let key = Key::of(block);
+    let table = key.may_have_record().then(Table::lock)?;
+    table.find(key).map(|record| (table, record))
+}
+
+fn owner(found: &Option<(Table, Ptr<Record>)>) -> Ptr<Account> {
+    found.as_ref().map_or_else(Node::root_account, |(_, record)| record.owner.get())
+}
+
+/// # Safety
+/// The record is in the table, and is not used again.
+unsafe fn discard(table: &Table, record: Ptr<Record>) {
+    table.remove(record);
+    record.owner.get().holdings.records.remove(record);
+    // SAFETY: `alloc` took it with this layout, and nothing leads to it now.
+    unsafe { meta::free(record.addr(), RECORD) };
+}
+
+/// # Safety
+/// `block` is live, has this layout, and is not used again. `found` is what [`find`] gives for it.
+unsafe fn end(block: *mut u8, layout: Layout, found: Option<(Table, Ptr<Record>)>) {
+    let account = owner(&found);
+    account.discharge(rounded(layout));
+    account.holdings.count.fetch_sub(1, Relaxed);
+    // SAFETY: the caller's promise. The record goes first, since the address may be reused at once.
+    unsafe {
+        found.into_iter().for_each(|(table, record)| discard(&table, record));
+        System.dealloc(block, layout);
+    }
+}
+
+/// # Safety
+/// That of `GlobalAlloc::dealloc`.
+pub(crate) unsafe fn free(block: *mut u8, layout: Layout) {
+    // SAFETY: the caller's promise.
+    unsafe { end(block, layout, find(block)) }
+}
+
+/// Resizes a block within its arena. On failure it is intact.
+///
+/// # Safety
+/// That of `GlobalAlloc::realloc`, and the layouts have one alignment.
+pub(crate) unsafe fn realloc(block: *mut u8, old: Layout, new: Layout, limits: Limits) -> Result<*mut u8, Shortfall> {
+    let found = find(block);
+    let (account, from, to) = (owner(&found), rounded(old), rounded(new));
+    // SAFETY: the caller's promise.
+    let moved =
+        charged(account, to.saturating_sub(from), limits, || unsafe { System.realloc(block, old, new.size()) })?;
+    account.discharge(from.saturating_sub(to));
+    if let Some((table, record)) = found {
+        table.remove(record);
+        record.key.set(Key::of(exposed(moved)));
+        record.layout.set(new);
+        table.insert(record);
+    }
+    Ok(moved)
+}
+
+/// Calls `f` with the account that owns a live block, while it cannot pass to another. For a block
+/// of the root it gives `None`.
+pub(crate) fn with_owner<R>(block: Addr, f: impl FnOnce(Ptr<Account>) -> Option<R>) -> Option<R> {
+    let (_table, record) = find(core::ptr::without_provenance_mut(block.get()))?;
+    f(record.owner.get())
+}
+
+/// Passes the blocks of a dead arena to its parent.
+pub(crate) fn merge(child: Ptr<Account>, parent: Ptr<Account>) {
+    let table = Table::lock();
+    // The figures go first, because a block with no record is freed with no lock.
+    child.pass_charge(child.own.level(), parent);
+    parent.holdings.count.fetch_add(child.holdings.count.swap(0, Relaxed), Relaxed);
+    if parent.is_root() {
+        while let Some(record) = child.holdings.records.first() {
+            // SAFETY: it is in the table, and this takes it off the list.
+            unsafe { discard(&table, record) };
+        }
+    } else {
+        child.holdings.records.iter().for_each(|record| record.owner.set(parent));
+        parent.holdings.records.append(&child.holdings.records);
+    }
+}
+
+/// Frees every block of an arena that is not the root.
+///
+/// # Safety
+/// None of the blocks is used again.
+pub(crate) unsafe fn release(account: Ptr<Account>) {
+    loop {
+        let table = Table::lock();
+        let Some(record) = account.holdings.records.first() else { return };
+        // SAFETY: the block of a record is live; the rest is the caller's promise.
+        unsafe { end(record.key.get().block().ptr(), record.layout.get(), Some((table, record))) };
+    }
+}
+
+/// Checks the records of an arena that is not the root against the table and its figures.
+pub(crate) fn verify(account: Ptr<Account>) -> Checked {
+    let (table, mut bytes, mut count) = (Table::lock(), 0, 0);
+    for record in account.holdings.records.iter() {
+        let is_found = table.find(record.key.get()) == Some(record) && record.owner.get() == account;
+        ensure(is_found, "a block's record is not in the table, or names another arena", record.key.get().block())?;
+        (bytes, count) = (bytes + rounded(record.layout.get()), count + 1);
+    }
+    let adds_up = (bytes, count) == (account.own.level(), account.holdings.count());
+    ensure(adds_up, "an arena's charge is not that of its blocks", account.addr())
+}

@@ -1,0 +1,32 @@
+//! The mode in which every block comes from [`System`](std::alloc::System), for tools that watch
+//! `malloc` and for targets with no back end.
+//!
+//! No cache, heap or segment is ever made, so every fast path misses and the slow paths come here.
+//! A block has no header or trailer. Those of the root have no record either; the rest are in [`table`].
+
+mod blocks;
+pub(crate) mod meta;
+mod table;
+mod tools;
+
+use once_cell::race::OnceBool;
+
+pub(crate) use blocks::{Holdings, alloc, free, merge, realloc, release, verify, with_owner};
+
+use crate::os;
+use crate::settings::{env, parse};
+
+/// Whether every block comes from [`System`](std::alloc::System), where a memory checker can see it.
+///
+/// It is so under Miri and on targets with no back end. Elsewhere `GROVE_PASS_THROUGH` decides, and
+/// if that is unset, whether a sanitizer, Valgrind or heaptrack is present. It never changes.
+#[inline]
+pub fn is_on() -> bool {
+    static ON: OnceBool = OnceBool::new();
+    !os::HAS_BACK_END || ON.get_or_init(decide)
+}
+
+#[cold]
+fn decide() -> bool {
+    env::read(c"GROVE_PASS_THROUGH", parse::SWITCHES, parse::switch).unwrap_or_else(tools::any_watches_malloc)
+}
