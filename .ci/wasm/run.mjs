@@ -12,5 +12,5 @@ const { exports } = (await WebAssembly.instantiate(readFileSync(process.argv[2])
 
 assert.equal(exports.main(0, 0), 0);
 assert.match(output, /^Parsed and indexed 100000 orders/m);
-assert.match(output, /^They still answer: HITS orders mention/m);
+assert.match(output, /^They still answer: 711 orders mention/m);
 assert.match(output, /^verify\(\) finds the heap sound/m);
