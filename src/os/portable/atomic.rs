@@ -26,6 +26,10 @@ impl AtomicU64 {
         self.0.get_mut()
     }
 
+    pub fn into_inner(self) -> u64 {
+        self.0.into_inner()
+    }
+
     /// Gives the old value. `change` uses no other atomic.
     fn update(&self, change: impl FnOnce(u64) -> u64) -> u64 {
         loop {
