@@ -126,6 +126,7 @@ impl Pages {
         // SAFETY: the range is the segment's whole mapping, and does not move.
         let len = lengths.find(|&len| unsafe { os::remap(base, old_len, len, false) }.is_some())?;
         self.growth.mapped += len - old_len;
+        os::advise_huge_pages(base + old_len, len - old_len, segment.paging.get() == Paging::Huge);
         segment.len.set(len);
         let span = self.descriptors.make(base + old_len, len - old_len);
         self.coalesce(span);

@@ -43,7 +43,9 @@ pub(super) fn is_dependable() -> bool {
 }
 
 /// Starts a helper for the backlog, unless another thread has. False if none may be tried now.
-pub(super) fn start(now: Duration) -> bool {
+#[cold]
+pub(super) fn start() -> bool {
+    let now = os::now();
     if !is_allowed() || FAILED.elapsed(now).is_some_and(|elapsed| elapsed < RETRY_AFTER) {
         return false;
     }

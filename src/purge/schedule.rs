@@ -52,7 +52,7 @@ pub(super) fn between_rounds(delay: Duration) -> Duration {
 /// Sees to the backlog if that is due. Slow paths call it when they hold no lock.
 #[inline]
 pub(crate) fn attend() {
-    if backlog::is_due() {
+    if backlog::is_due() && settings::purge_delay().is_some() && !helper::start() {
         attend_now();
     }
     attend_to_demand();
@@ -79,9 +79,6 @@ fn attend_to_demand() {
 fn attend_now() {
     let Some(delay) = settings::purge_delay() else { return };
     let now = os::now();
-    if helper::start(now) {
-        return;
-    }
     // After a pause as long as the delay, whatever is free has waited that long.
     let paused = LAST_CALL.elapsed(now);
     if paused.is_none_or(|paused| !paused.is_zero()) {

@@ -12,6 +12,8 @@ use core::time::Duration;
 
 use once_cell::race::OnceBool;
 
+pub use crate::pass_through::is_on as pass_through;
+
 const DEFAULT_DELAY_MS: u32 = 1000;
 const NEVER: u32 = u32::MAX;
 const SANDBOX_VARIABLE: &CStr = c"GROVE_SANDBOX";

@@ -39,6 +39,7 @@ pub(crate) fn spawn_helper(work: fn()) -> bool {
     join_helper();
     MAY_RUN.store(0, Ordering::Relaxed);
     let Some(thread) = create(run, work as *mut c_void) else { return false };
+    #[allow(clippy::unnecessary_cast, reason = "the type differs between systems")]
     HANDLE.store(thread as usize, Ordering::Relaxed);
     // The starter does this, since a real-time one might never let the new thread run on its core.
     kernel::unpin(thread);

@@ -44,7 +44,18 @@ fn map_aligned(len: usize, room: usize, align: usize, below: Option<Addr>) -> Op
     })
 }
 
-pub(super) fn map_near(hint: Addr, len: usize) -> Option<Addr> {
+/// Lengthens a mapping where it is, if the addresses after it are free.
+pub(super) fn map_after(addr: Addr, len: usize, new_len: usize) -> Option<Addr> {
+    let tail = map_near(addr + len, new_len - len)?;
+    if tail != addr + len {
+        // SAFETY: nothing knows of this mapping.
+        unsafe { unmap(tail, new_len - len) };
+        return None;
+    }
+    Some(addr)
+}
+
+fn map_near(hint: Addr, len: usize) -> Option<Addr> {
     map_with(hint, len, libc::PROT_READ | libc::PROT_WRITE)
 }
 

@@ -3,7 +3,7 @@
 use core::ffi::c_void;
 
 use super::LastError;
-use super::memory::{map_near, unmap};
+use super::memory::map_after;
 use crate::os::fatal;
 use crate::raw::{Addr, Purged};
 
@@ -63,13 +63,7 @@ pub(crate) fn reuse(_addr: Addr, _len: usize) {}
 /// # Safety
 /// The range is page-aligned and came from `map`.
 pub(crate) unsafe fn remap(addr: Addr, len: usize, new_len: usize, _may_move: bool) -> Option<Addr> {
-    let tail = map_near(addr + len, new_len - len)?;
-    if tail != addr + len {
-        // SAFETY: nothing knows of this mapping.
-        unsafe { unmap(tail, new_len - len) };
-        return None;
-    }
-    Some(addr)
+    map_after(addr, len, new_len)
 }
 
 pub(crate) fn advise_huge_pages(_addr: Addr, _len: usize, _wanted: bool) {}

@@ -203,3 +203,21 @@ fn slow_paths_give_memory_back_when_there_is_no_room_for_the_helper() {
         set_cap(old);
     });
 }
+
+#[test]
+fn the_heap_grows_past_a_block_that_the_program_has_protected() {
+    with_delay(NEVER, || {
+        let page = super::probe::page_size();
+        // One of them ends where the mapping does. They are never freed.
+        for _ in 0..12 * MIB / page {
+            let (block, _) = Block::alloc(layout(page, page.max(8 * KIB))).into_raw();
+            let (next, _) = Block::alloc(layout(2 * page, page.max(8 * KIB))).into_raw();
+            // SAFETY: the pages are those of blocks that are not used again.
+            unsafe {
+                assert_eq!(libc::mprotect(block.cast(), page, libc::PROT_NONE), 0);
+                assert_eq!(libc::mprotect(next.cast(), 2 * page, libc::PROT_NONE), 0);
+            }
+        }
+        assert_heap_is_sound();
+    });
+}

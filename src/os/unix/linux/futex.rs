@@ -21,7 +21,7 @@ pub(in crate::os) fn try_wait(word: &AtomicU32, expected: u32, timeout: Option<D
     // SAFETY: the kernel only reads the word and the time.
     let woken = unsafe { libc::syscall(libc::SYS_futex, word.as_ptr(), operation, expected, &raw const time) } == 0;
     // A filter can answer with any error, so the word has to bear `EAGAIN` out.
-    woken || last_error() == libc::ETIMEDOUT || word.load(Relaxed) != expected
+    woken || (timeout.is_some() && last_error() == libc::ETIMEDOUT) || word.load(Relaxed) != expected
 }
 
 pub(crate) fn wake_one(word: &AtomicU32) {

@@ -2,6 +2,7 @@
 
 use once_cell::race::OnceBool;
 
+use crate::os::system::memory::map_after;
 use crate::os::system::{LastError, map, page_size, unmap};
 use crate::raw::{Addr, Purged};
 use crate::settings;
@@ -42,12 +43,14 @@ pub(crate) fn reuse(_addr: Addr, _len: usize) {}
 /// # Safety
 /// The range is page-aligned and came from `map`. After a move it is not used again.
 pub(crate) unsafe fn remap(addr: Addr, len: usize, new_len: usize, may_move: bool) -> Option<Addr> {
+    // In place `mremap` would extend any protection or lock that the program has put on the last page.
+    if !may_move {
+        return map_after(addr, len, new_len);
+    }
     let _error = LastError::keep();
-    // In place, the last page is enough, and the rest may be several entries of the kernel's table.
-    let (skipped, flags) = if may_move { (0, libc::MREMAP_MAYMOVE) } else { (len - page_size(), 0) };
     // SAFETY: the caller's promise.
-    let moved = unsafe { libc::mremap((addr + skipped).ptr(), len - skipped, new_len - skipped, flags) };
-    (moved != libc::MAP_FAILED).then(|| if may_move { Addr::of(moved) } else { addr })
+    let moved = unsafe { libc::mremap(addr.ptr(), len, new_len, libc::MREMAP_MAYMOVE) };
+    (moved != libc::MAP_FAILED).then(|| Addr::of(moved))
 }
 
 /// Asks for transparent huge pages in a range, or for none.
