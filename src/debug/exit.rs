@@ -1,11 +1,11 @@
 //! The checks when the process exits.
 
-use core::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
+use core::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 use super::fault::Call;
 use super::{Doubt, Suspects, hold, lost, quietly, seal};
 use crate::measure::is_global;
-use crate::os::{self, exit};
+use crate::os::{self, AtomicU64, exit};
 use crate::settings::{env, parse};
 
 /// The status of a process that has leaked, under `GROVE_LEAKS=fail`.

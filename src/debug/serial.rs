@@ -1,8 +1,9 @@
 //! Serial numbers of blocks. Threads draw them in batches, so they rise within each thread.
 
 use core::cell::Cell;
-use core::sync::atomic::{AtomicU64, Ordering::Relaxed};
+use core::sync::atomic::Ordering::Relaxed;
 
+use crate::os::AtomicU64;
 use crate::sync::local;
 
 const BATCH: u64 = 1024;

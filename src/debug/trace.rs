@@ -3,10 +3,11 @@
 use core::alloc::Layout;
 use core::cell::Cell;
 use core::fmt;
-use core::sync::atomic::{AtomicPtr, AtomicU64, Ordering};
+use core::sync::atomic::{AtomicPtr, Ordering};
 use std::panic;
 
 use super::serial;
+use crate::os::AtomicU64;
 use crate::raw::Addr;
 use crate::stack::Raised;
 use crate::sync::local;
@@ -122,7 +123,8 @@ local! {
 pub fn set_tracer(tracer: Option<fn(&Event<'_>)>) {
     // Its first use allocates. A tracer called for that allocation could not print.
     quietly(|| drop(std::io::stdout()));
-    FIRST_SET_AT.fetch_min(serial::watershed(), Ordering::Relaxed);
+    let now = serial::watershed();
+    _ = FIRST_SET_AT.fetch_update(Ordering::Relaxed, Ordering::Relaxed, |first| Some(first.min(now)));
     TRACER.store(tracer.map_or(core::ptr::null_mut(), |tracer| tracer as *mut ()), Ordering::Release);
 }
 

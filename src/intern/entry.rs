@@ -3,9 +3,9 @@
 use core::alloc::Layout;
 use core::num::NonZeroU64;
 use core::ptr::NonNull;
-use core::sync::atomic::AtomicU64;
 use core::sync::atomic::Ordering::Relaxed;
 
+use crate::os::AtomicU64;
 use crate::raw::Addr;
 
 /// Tells an interner or a uniquer from every other that the process has had.

@@ -8,28 +8,27 @@ use core::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::alloc::System;
 
 use super::meta;
-use super::table::{Held, Key, Record, Table};
+use super::table::{Group, Key, Record, Table};
 use crate::class::Route;
 use crate::corruption::{Checked, ensure};
 use crate::heap::{Account, Fill, Limits, Shortfall};
 use crate::raw::{Addr, List, Ptr};
+use crate::sync::Cell;
 use crate::tree::Node;
-
-const RECORD: Layout = Layout::new::<Record>();
 
 /// The blocks of one arena. Their bytes are its account's own level.
 pub(crate) struct Holdings {
     count: AtomicUsize,
-    /// Empty in the root.
-    records: List<Held>,
+    /// Made with the first block, and never for the root.
+    group: Cell<Option<Ptr<Group>>>,
 }
 
-// SAFETY: the table's lock guards the list.
+// SAFETY: the table's lock guards the cell and its group.
 unsafe impl Sync for Holdings {}
 
 impl Holdings {
     pub const fn new() -> Holdings {
-        Holdings { count: AtomicUsize::new(0), records: List::new() }
+        Holdings { count: AtomicUsize::new(0), group: Cell::new(None) }
     }
 
     pub fn count(&self) -> usize {
@@ -74,16 +73,17 @@ pub(crate) unsafe fn alloc(arena: Ptr<Node>, layout: Layout, fill: Fill, limits:
     if arena.is_root() {
         return take(Node::root_account());
     }
-    let (account, room) = (arena.account(), meta::alloc(RECORD).ok_or(Shortfall::Memory)?);
-    let table = Table::lock();
-    // SAFETY: `room` is new and fits a record. Once that is written, only `discard` frees it.
-    unsafe {
-        let block = take(account).inspect_err(|_| meta::free(room, RECORD))?;
-        let record = Ptr::write(room, Record::new(exposed(block), layout, account));
-        table.insert(record);
-        account.holdings.records.push_back(record);
-        Ok(block)
-    }
+    let (account, table) = (arena.account(), Table::lock());
+    let group = account.holdings.group.get();
+    let group = group.or_else(|| meta::make(Group { owner: Cell::new(account), records: List::new() }));
+    account.holdings.group.set(group);
+    let record = group.and_then(|group| meta::make(Record::new(layout, group))).ok_or(Shortfall::Memory)?;
+    // SAFETY: nothing leads to the record yet.
+    let block = take(account).inspect_err(|_| unsafe { meta::unmake(record) })?;
+    record.key.set(Key::of(exposed(block)));
+    table.insert(record);
+    record.group.get().records.push_back(record);
+    Ok(block)
 }
 
 /// Lets a release free the block by its address.
@@ -100,16 +100,16 @@ fn find(block: *mut u8) -> Option<(Table, Ptr<Record>)> {
 }
 
 fn owner(found: &Option<(Table, Ptr<Record>)>) -> Ptr<Account> {
-    found.as_ref().map_or_else(Node::root_account, |(_, record)| record.owner.get())
+    found.as_ref().map_or_else(Node::root_account, |(_, record)| record.owner())
 }
 
 /// # Safety
 /// The record is in the table, and is not used again.
 unsafe fn discard(table: &Table, record: Ptr<Record>) {
     table.remove(record);
-    record.owner.get().holdings.records.remove(record);
-    // SAFETY: `alloc` took it with this layout, and nothing leads to it now.
-    unsafe { meta::free(record.addr(), RECORD) };
+    record.group.get().records.remove(record);
+    // SAFETY: nothing leads to it now.
+    unsafe { meta::unmake(record) };
 }
 
 /// # Safety
@@ -156,24 +156,37 @@ pub(crate) unsafe fn realloc(block: *mut u8, old: Layout, new: Layout, limits: L
 /// of the root it gives `None`.
 pub(crate) fn with_owner<R>(block: Addr, f: impl FnOnce(Ptr<Account>) -> Option<R>) -> Option<R> {
     let (_table, record) = find(core::ptr::without_provenance_mut(block.get()))?;
-    f(record.owner.get())
+    f(record.owner())
 }
 
 /// Passes the blocks of a dead arena to its parent.
 pub(crate) fn merge(child: Ptr<Account>, parent: Ptr<Account>) {
     let table = Table::lock();
+    let Some(group) = child.holdings.group.take() else { return };
     // The figures go first, because a block with no record is freed with no lock.
     child.pass_charge(child.own.level(), parent);
-    parent.holdings.count.fetch_add(child.holdings.count.swap(0, Relaxed), Relaxed);
-    if parent.is_root() {
-        while let Some(record) = child.holdings.records.first() {
+    let moved = child.holdings.count.swap(0, Relaxed);
+    let held = parent.holdings.count.fetch_add(moved, Relaxed);
+    let spare = if parent.is_root() {
+        while let Some(record) = group.records.first() {
             // SAFETY: it is in the table, and this takes it off the list.
             unsafe { discard(&table, record) };
         }
+        Some(group)
     } else {
-        child.holdings.records.iter().for_each(|record| record.owner.set(parent));
-        parent.holdings.records.append(&child.holdings.records);
-    }
+        let (kept, spare) = match parent.holdings.group.get() {
+            Some(own) if held >= moved => (own, Some(group)),
+            own => (group, own),
+        };
+        kept.owner.set(parent);
+        parent.holdings.group.set(Some(kept));
+        spare.inspect(|spare| {
+            spare.records.iter().for_each(|record| record.group.set(kept));
+            kept.records.append(&spare.records);
+        })
+    };
+    // SAFETY: no record or account leads to that group any more.
+    spare.into_iter().for_each(|spare| unsafe { meta::unmake(spare) });
 }
 
 /// Frees every block of an arena that is not the root.
@@ -183,7 +196,7 @@ pub(crate) fn merge(child: Ptr<Account>, parent: Ptr<Account>) {
 pub(crate) unsafe fn release(account: Ptr<Account>) {
     loop {
         let table = Table::lock();
-        let Some(record) = account.holdings.records.first() else { return };
+        let Some(record) = account.holdings.group.get().and_then(|group| group.records.first()) else { return };
         // SAFETY: the block of a record is live; the rest is the caller's promise.
         unsafe { end(record.key.get().block().ptr(), record.layout.get(), Some((table, record))) };
     }
@@ -192,8 +205,9 @@ pub(crate) unsafe fn release(account: Ptr<Account>) {
 /// Checks the records of an arena that is not the root against the table and its figures.
 pub(crate) fn verify(account: Ptr<Account>) -> Checked {
     let (table, mut bytes, mut count) = (Table::lock(), 0, 0);
-    for record in account.holdings.records.iter() {
-        let is_found = table.find(record.key.get()) == Some(record) && record.owner.get() == account;
+    let group = account.holdings.group.get();
+    for record in group.iter().flat_map(|group| group.records.iter()) {
+        let is_found = table.find(record.key.get()) == Some(record) && record.owner() == account;
         ensure(is_found, "a block's record is not in the table, or names another arena", record.key.get().block())?;
         (bytes, count) = (bytes + rounded(record.layout.get()), count + 1);
     }

@@ -6,7 +6,7 @@
 use core::alloc::Layout;
 
 use crate::heap::{Account, Locked, ShardId};
-use crate::raw::{Addr, AtomicLink, Links, Ptr, role};
+use crate::raw::{Addr, AtomicLink, Links, List, Ptr, role};
 use crate::sync::Cell;
 
 const BUCKET_BITS: u32 = 12;
@@ -41,29 +41,38 @@ impl Key {
     }
 }
 
-/// The table's lock guards the cells.
+/// The records of one arena. A merge keeps the larger of two groups, so a long chain of merges does
+/// not visit every record at every step.
+pub(crate) struct Group {
+    pub owner: Cell<Ptr<Account>>,
+    pub records: List<Held>,
+}
+
+/// The table's lock guards the cells, here and in a [`Group`].
 pub(crate) struct Record {
     pub key: Cell<Key>,
     pub layout: Cell<Layout>,
-    pub owner: Cell<Ptr<Account>>,
+    pub group: Cell<Ptr<Group>>,
     children: [AtomicLink<Record>; 2],
     links: Links<Record>,
 }
 
-role!(
-    /// The records of one arena.
-    Held: Record.links
-);
+role!(Held: Record.links);
 
 impl Record {
-    pub fn new(block: *mut u8, layout: Layout, owner: Ptr<Account>) -> Record {
+    /// Its key is set once there is a block.
+    pub fn new(layout: Layout, group: Ptr<Group>) -> Record {
         Record {
-            key: Cell::new(Key::of(block)),
+            key: Cell::new(Key(0)),
             layout: Cell::new(layout),
-            owner: Cell::new(owner),
+            group: Cell::new(group),
             children: [const { AtomicLink::none() }; 2],
             links: Links::new(),
         }
+    }
+
+    pub fn owner(&self) -> Ptr<Account> {
+        self.group.get().owner.get()
     }
 }
 

@@ -13,50 +13,58 @@ fn names_valgrind_tool(preloads: &[u8]) -> bool {
     files.any(|file| file.starts_with(b"vgpreload_") && !file.starts_with(b"vgpreload_core"))
 }
 
-/// Whether the process has a symbol. A weak reference also finds those that `dlsym` cannot, in a
-/// runtime that is linked statically.
-#[cfg(all(unix, not(miri)))]
-macro_rules! is_defined {
-    ($name:literal) => {{
-        let address: *mut core::ffi::c_void;
-        #[cfg(all(not(target_vendor = "apple"), target_pointer_width = "64", target_arch = "x86_64"))]
-        // SAFETY: it only loads the symbol's entry in the global offset table.
-        unsafe {
-            core::arch::asm!(
-                concat!(".weak ", $name),
-                concat!("mov {0}, qword ptr [rip + ", $name, "@GOTPCREL]"),
-                out(reg) address,
-                options(pure, readonly, nostack, preserves_flags),
-            );
-        }
-        #[cfg(all(not(target_vendor = "apple"), target_pointer_width = "64", target_arch = "aarch64"))]
-        // SAFETY: as above.
-        unsafe {
-            core::arch::asm!(
-                concat!(".weak ", $name),
-                concat!("adrp {0}, :got:", $name),
-                concat!("ldr {0}, [{0}, :got_lo12:", $name, "]"),
-                out(reg) address,
-                options(pure, readonly, nostack, preserves_flags),
-            );
-        }
-        #[cfg(not(all(
-            not(target_vendor = "apple"),
-            target_pointer_width = "64",
-            any(target_arch = "x86_64", target_arch = "aarch64"),
-        )))]
-        // SAFETY: the name is terminated. The second call clears the error of the first.
-        unsafe {
-            address = libc::dlsym(libc::RTLD_DEFAULT, concat!($name, "\0").as_ptr().cast());
-            libc::dlerror();
-        }
-        !address.is_null()
-    }};
-}
-
 /// Heaptrack is sought by a symbol too, since it takes itself out of `LD_PRELOAD`.
-#[cfg(all(unix, not(miri)))]
+#[cfg(all(
+    not(miri),
+    any(
+        target_os = "linux",
+        target_os = "android",
+        target_vendor = "apple",
+        target_os = "freebsd",
+        target_os = "openbsd"
+    )
+))]
 fn has_runtime() -> bool {
+    // Whether the process has a symbol. A weak reference also finds those that `dlsym` cannot, in a
+    // runtime that is linked statically.
+    macro_rules! is_defined {
+        ($name:literal) => {{
+            let address: *mut core::ffi::c_void;
+            #[cfg(all(not(target_vendor = "apple"), target_pointer_width = "64", target_arch = "x86_64"))]
+            // SAFETY: it only loads the symbol's entry in the global offset table.
+            unsafe {
+                core::arch::asm!(
+                    concat!(".weak ", $name),
+                    concat!("mov {0}, qword ptr [rip + ", $name, "@GOTPCREL]"),
+                    out(reg) address,
+                    options(pure, readonly, nostack, preserves_flags),
+                );
+            }
+            #[cfg(all(not(target_vendor = "apple"), target_pointer_width = "64", target_arch = "aarch64"))]
+            // SAFETY: as above.
+            unsafe {
+                core::arch::asm!(
+                    concat!(".weak ", $name),
+                    concat!("adrp {0}, :got:", $name),
+                    concat!("ldr {0}, [{0}, :got_lo12:", $name, "]"),
+                    out(reg) address,
+                    options(pure, readonly, nostack, preserves_flags),
+                );
+            }
+            #[cfg(not(all(
+                not(target_vendor = "apple"),
+                target_pointer_width = "64",
+                any(target_arch = "x86_64", target_arch = "aarch64"),
+            )))]
+            // SAFETY: the name is terminated. The second call clears the error of the first.
+            unsafe {
+                address = libc::dlsym(libc::RTLD_DEFAULT, concat!($name, "\0").as_ptr().cast());
+                libc::dlerror();
+            }
+            !address.is_null()
+        }};
+    }
+
     is_defined!("__asan_init")
         || is_defined!("__hwasan_init")
         || is_defined!("__lsan_init")
@@ -81,7 +89,17 @@ fn has_runtime() -> bool {
     }
 }
 
-#[cfg(any(miri, not(any(unix, windows))))]
+#[cfg(any(
+    miri,
+    not(any(
+        windows,
+        target_os = "linux",
+        target_os = "android",
+        target_vendor = "apple",
+        target_os = "freebsd",
+        target_os = "openbsd"
+    ))
+))]
 fn has_runtime() -> bool {
     false
 }

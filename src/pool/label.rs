@@ -1,9 +1,9 @@
 //! What a slot says of itself.
 
-use core::sync::atomic::AtomicU64;
 use core::sync::atomic::Ordering::Relaxed;
 
 use super::stamps::Stamp;
+use crate::os::AtomicU64;
 use crate::raw::seldom;
 
 const SKIP_BITS: u32 = 31;

@@ -5,11 +5,11 @@
 //! The counter never wraps: its stamps last for a century at a billion objects a second, and after
 //! that insertion fails.
 
-use core::sync::atomic::AtomicU64;
 use core::sync::atomic::Ordering::Relaxed;
 
 use super::array::Array;
 use super::label::FIRST_OCCUPIED;
+use crate::os::AtomicU64;
 use crate::{AllocError, Arena};
 
 const FIRST_RUN: u64 = 256;

@@ -6,9 +6,10 @@
 //! whoever may free the block sees them.
 
 use core::alloc::Layout;
-use core::sync::atomic::{AtomicU64, Ordering::Relaxed};
+use core::sync::atomic::Ordering::Relaxed;
 
 use super::table::{bucket_of, take_memory};
+use crate::os::AtomicU64;
 use crate::raw::{Addr, AtomicLink, Ptr};
 
 /// The filter, while there is any sample.

@@ -2,8 +2,9 @@
 //! process, and a block is a sample if a point falls in it. So no pattern of sizes can hide.
 
 use core::cell::Cell;
-use core::sync::atomic::{AtomicU64, AtomicUsize, Ordering::Relaxed};
+use core::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
+use crate::os::AtomicU64;
 use crate::stack::Raised;
 use crate::sync::local;
 use crate::{os, thread};

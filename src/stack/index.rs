@@ -1,9 +1,10 @@
 //! A hash table that only grows, and is read without a lock.
 
 use core::alloc::Layout;
-use core::sync::atomic::{AtomicU64, AtomicUsize, Ordering};
+use core::sync::atomic::{AtomicUsize, Ordering};
 
 use crate::heap::meta;
+use crate::os::AtomicU64;
 use crate::raw::{Addr, AtomicLink, Ptr};
 use crate::sync::{Guard, Lock};
 use crate::thread;
