@@ -67,6 +67,7 @@ static HELD: Held = Held(UnsafeCell::new(None));
 // Registering before `main` puts these handlers inside any of the program's own, which may allocate.
 os::on_load! {
     os::pin_library();
+    crate::pass_through::prepare();
     if !settings::is_sandbox_announced() {
         os::prepare();
     }

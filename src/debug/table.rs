@@ -66,8 +66,10 @@ pub(super) fn parts() -> impl Iterator<Item = Guard<'static, Part>> {
 }
 
 /// Every part, locked. No block comes or goes while this exists.
+#[cfg_attr(not(unix), allow(dead_code))]
 pub(super) struct Whole([Guard<'static, Part>; PARTS]);
 
+#[cfg_attr(not(unix), allow(dead_code))]
 impl Whole {
     pub fn lock() -> Whole {
         Whole(core::array::from_fn(|index| TABLE[index].0.lock()))

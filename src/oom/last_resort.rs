@@ -32,7 +32,8 @@ local! {
 }
 
 /// Sets, or removes, the function that is called when the OS refuses memory, after Grove has given
-/// up its caches and the emergency reserve. A hard limit does not call it.
+/// up its caches and the emergency reserve. A hard limit does not call it, and nor does a request
+/// for 2^47 bytes or more, which nothing that it freed could satisfy.
 ///
 /// It runs on the thread whose allocation failed, with no lock of Grove's held. It may free,
 /// allocate and print: its allocations ignore limits, 1 MiB is set aside for them, and if they fail

@@ -13,8 +13,8 @@ use crate::heap::{Limits, Shortfall};
 use crate::tree::{Handle, Refusal, Tree};
 use crate::{os, purge, thread};
 
-/// No process has this much address space. The handler hears of such a request, but nothing is given
-/// up for it, and it is not tried again.
+/// No process has this much address space. Nothing is given up for such a request, and the handler is
+/// not called, since all that it freed would be in vain.
 const IMPOSSIBLE: u64 = 1 << 47;
 /// After this many judgements in its favour, a request goes ahead even though other threads keep
 /// filling their caches up to the ceiling.
@@ -74,10 +74,7 @@ pub(crate) fn insist<T>(layout: Layout, mut attempt: impl FnMut() -> Option<T>) 
 /// Takes the next step after the OS has refused a request `refusals` times. False if none is left.
 fn find_memory(failure: &AllocFailure, refusals: u32) -> bool {
     match refusals {
-        _ if failure.layout.size().max(failure.layout.align()) as u64 >= IMPOSSIBLE => {
-            last_resort::ask_handler(failure);
-            return false;
-        }
+        _ if failure.layout.size().max(failure.layout.align()) as u64 >= IMPOSSIBLE => return false,
         1 => purge::unmap_all(),
         // Even with no reserve there is a retry, since another thread may just have given it up.
         2 => last_resort::give_up_reserve(),

@@ -24,7 +24,6 @@ cfg_if! {
         not(any(miri, grove_portable, target_family = "wasm")),
     ))] {
         /// Whether this target can map memory. Where it cannot, every block comes from `System`.
-        #[allow(dead_code)]
         pub(crate) const HAS_BACK_END: bool = true;
         const HELPER_STACK: usize = 256 << 10;
 
@@ -39,7 +38,6 @@ cfg_if! {
         #[cfg(all(test, not(loom)))]
         mod tests;
     } else {
-        #[allow(dead_code)]
         pub(crate) const HAS_BACK_END: bool = false;
 
         #[cfg(feature = "debug-tracking")]

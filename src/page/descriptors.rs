@@ -3,6 +3,7 @@
 //! It is never unmapped, so a stale table entry leads to a descriptor and not to a fault. That is
 //! what lets a double free end in a message.
 
+use super::Pages;
 use super::span::{Listed, Span};
 use crate::os;
 use crate::raw::{Addr, Links, List, Ptr, role};
@@ -10,6 +11,8 @@ use crate::sync::Cell;
 
 const CHUNK: usize = 64 << 10;
 const SLOTS: usize = CHUNK / size_of::<Span>();
+/// The most that one operation makes.
+const AT_ONCE: usize = 3;
 const LARGEST_MAPPING: usize = 16 << 20;
 
 /// The header of an aligned chunk, in its first slot.
@@ -33,19 +36,35 @@ pub(super) struct Descriptors {
     mapped: usize,
 }
 
+impl Pages {
+    /// Makes sure of the descriptors for one operation.
+    #[inline]
+    pub(super) fn reserve_descriptors(&mut self) -> Option<()> {
+        if self.descriptors.available >= 2 * AT_ONCE {
+            return Some(());
+        }
+        self.descriptors.map_chunk().or_else(|| self.carve_chunk())
+    }
+
+    /// With no address space left, the last descriptors serve to take a chunk from the end of a free span.
+    #[cold]
+    fn carve_chunk(&mut self) -> Option<()> {
+        let free = self.find_free(2 * CHUNK).filter(|_| self.descriptors.available >= AT_ONCE)?;
+        let span = self.carve(free, Addr::new(free.end().get() - CHUNK).align_down(CHUNK), CHUNK);
+        self.occupy(span.segment(), span.units());
+        // SAFETY: the span is never freed, so its segment stays.
+        unsafe { self.descriptors.add_chunk(span.base.get()) };
+        Some(())
+    }
+}
+
 impl Descriptors {
     pub const fn new() -> Self {
         Descriptors { open: List::new(), available: 0, next: Addr::NULL, end: Addr::NULL, mapped: 0 }
     }
 
-    /// Makes sure that the next three calls of [`Self::make`] succeed.
-    #[inline]
-    pub fn reserve(&mut self) -> Option<()> {
-        if self.available < 3 { self.add_chunk() } else { Some(()) }
-    }
-
     #[cold]
-    fn add_chunk(&mut self) -> Option<()> {
+    fn map_chunk(&mut self) -> Option<()> {
         if self.next == self.end {
             let step = (self.mapped / 2).next_multiple_of(CHUNK).clamp(2 * CHUNK, LARGEST_MAPPING);
             let map = |len| Some((os::map(len, CHUNK, None)?, len));
@@ -53,12 +72,19 @@ impl Descriptors {
             (self.next, self.end) = (start, start + len);
             self.mapped += len;
         }
-        let chunk = Chunk { links: Links::new(), recycled: List::new(), unused: Cell::new(1), live: Cell::new(0) };
         // SAFETY: `next` starts a chunk of fresh memory that is never unmapped.
-        self.open.push_back(unsafe { Ptr::write(self.next, chunk) });
+        unsafe { self.add_chunk(self.next) };
         self.next = self.next + CHUNK;
-        self.available += SLOTS - 1;
         Some(())
+    }
+
+    /// # Safety
+    /// `addr` starts an aligned chunk of unused memory that is never unmapped.
+    unsafe fn add_chunk(&mut self, addr: Addr) {
+        let chunk = Chunk { links: Links::new(), recycled: List::new(), unused: Cell::new(1), live: Cell::new(0) };
+        // SAFETY: the caller's promise.
+        self.open.push_back(unsafe { Ptr::write(addr, chunk) });
+        self.available += SLOTS - 1;
     }
 
     pub fn make(&mut self, base: Addr, len: usize) -> Ptr<Span> {

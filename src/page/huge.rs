@@ -59,7 +59,7 @@ impl Pages {
     }
 
     fn reuse_huge(&mut self, len: usize, align: usize, purpose: Purpose) -> Option<Taken> {
-        self.descriptors.reserve()?;
+        self.reserve_descriptors()?;
         let aligned = |span: &Ptr<Span>| span.base.get().is_aligned(align);
         let fits = |span: &Ptr<Span>| span.len.get() == len || (os::MAPPINGS_SPLIT && span.len.get() > len);
         // Clearing a huge block would touch all of it, where a fresh mapping touches nothing.
@@ -110,7 +110,7 @@ pub(crate) fn take_huge(len: usize, align: usize, purpose: Purpose) -> Option<Ta
     }
     let base = os::map(len, align, None)?;
     let mut pages = lock();
-    if pages.descriptors.reserve().is_none() {
+    if pages.reserve_descriptors().is_none() {
         // SAFETY: nothing knows of the mapping.
         unsafe { os::unmap(base, len) };
         return None;
@@ -157,7 +157,7 @@ pub(crate) fn resize_huge(span: Ptr<Span>, len: usize, align: usize) -> Option<(
     }
     let mut pages = lock();
     if len < old_len {
-        pages.descriptors.reserve()?;
+        pages.reserve_descriptors()?;
         let tail = pages.descriptors.make(base + len, old_len - len);
         pages.growth.mappings += 1;
         span.len.set(len);

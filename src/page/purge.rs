@@ -79,7 +79,7 @@ impl Pages {
         let run = map.runs((from - segment.addr()) / UNIT..segment.len.get() / UNIT).next()?;
         let (start, end) = (address(run.start), address(run.end.min(run.start + MOST_AT_ONCE / UNIT)));
         let free = free_around(segment, start)?;
-        self.descriptors.reserve()?;
+        self.reserve_descriptors()?;
 
         // Free units that share an OS page with the run go with it. So do those that were never
         // handed out and came into memory only as part of a huge page.

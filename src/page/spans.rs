@@ -13,9 +13,9 @@ use crate::raw::{Addr, Ptr};
 impl Pages {
     /// Takes `len` bytes, whole units, at a multiple of `align`.
     pub fn take(&mut self, len: usize, align: usize, purpose: Purpose) -> Option<Taken> {
-        self.descriptors.reserve()?;
+        self.reserve_descriptors()?;
         let padded = len + align.saturating_sub(UNIT);
-        let free = match self.warm.find(padded).or_else(|| self.cold.find(padded)) {
+        let free = match self.find_free(padded) {
             Some(span) => span,
             None => self.grow(padded, purpose)?,
         };
@@ -27,6 +27,10 @@ impl Pages {
             self.growth.note_demand(written.len() / 8);
         }
         Some(Taken { span, written })
+    }
+
+    pub(super) fn find_free(&self, len: usize) -> Option<Ptr<Span>> {
+        self.warm.find(len).or_else(|| self.cold.find(len))
     }
 
     /// Cuts `len` bytes at `start` out of a listed free span. Descriptors have been reserved.
@@ -65,7 +69,7 @@ impl Pages {
     pub fn resize(&mut self, span: Ptr<Span>, len: usize) -> Option<()> {
         let old_len = span.len.get();
         if len < old_len {
-            self.descriptors.reserve()?;
+            self.reserve_descriptors()?;
             let tail = self.descriptors.make(span.base.get() + len, old_len - len);
             span.len.set(len);
             span.record_ends();

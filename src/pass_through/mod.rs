@@ -26,6 +26,12 @@ pub fn is_on() -> bool {
     !os::HAS_BACK_END || ON.get_or_init(decide)
 }
 
+/// Looks for the tools at load. Later, that could clear an error of `dlopen` which the program is reading.
+#[allow(dead_code, reason = "only Unix runs code at load")]
+pub(crate) fn prepare() {
+    tools::any_watches_malloc();
+}
+
 #[cold]
 fn decide() -> bool {
     env::read(c"GROVE_PASS_THROUGH", parse::SWITCHES, parse::switch).unwrap_or_else(tools::any_watches_malloc)

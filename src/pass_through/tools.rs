@@ -1,9 +1,12 @@
 //! Noticing the tools that watch `malloc`.
 
+use once_cell::race::OnceBool;
+
 use crate::os;
 
 pub(super) fn any_watches_malloc() -> bool {
-    os::with_env(c"LD_PRELOAD", names_valgrind_tool).unwrap_or(false) || has_runtime()
+    static FOUND: OnceBool = OnceBool::new();
+    FOUND.get_or_init(|| os::with_env(c"LD_PRELOAD", names_valgrind_tool).unwrap_or(false) || has_runtime())
 }
 
 /// Valgrind always preloads its core, and a second library for a tool that replaces `malloc`.

@@ -57,6 +57,11 @@ pub struct Profile {
     taken: SystemTime,
 }
 
+/// WebAssembly with no system has no clock, and `std` panics there.
+fn now() -> SystemTime {
+    if cfg!(all(target_family = "wasm", target_os = "unknown")) { SystemTime::UNIX_EPOCH } else { SystemTime::now() }
+}
+
 /// Copies the figures of the latest profile, whether it is running or stopped. Before the first
 /// [`start`](super::start) there are none. Symbols are looked up only when the copy is written.
 pub fn snapshot() -> Profile {
@@ -72,7 +77,7 @@ pub fn snapshot() -> Profile {
                     names.push_str(site.arena());
                     entries.push(Entry { stack: site.stack, arena, live: site.live.get(), total: site.total.get() });
                 }
-                return Profile { entries, names, interval: ledger.interval, taken: SystemTime::now() };
+                return Profile { entries, names, interval: ledger.interval, taken: now() };
             }
             drop(ledger);
             // With room for the sites that appear meanwhile.

@@ -1,10 +1,8 @@
 //! Requests that no machine can meet.
 
-use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+use grove_alloc::Arena;
 
-use grove_alloc::{Arena, OomResponse};
-
-use crate::common::{Block, MIB, SIZE_OF_EACH_KIND, assert_heap_is_sound, isolated, layout, live, total};
+use crate::common::{Block, MIB, SIZE_OF_EACH_KIND, assert_heap_is_sound, layout, live, total};
 
 const ALIGNMENTS: [usize; 5] = [1, 16, 4096, MIB, 1 << 30];
 
@@ -51,18 +49,4 @@ fn a_failed_realloc_leaves_the_block_intact_and_usable() {
         block.resize(2 * size);
     }
     assert_heap_is_sound();
-}
-
-#[test]
-fn the_handler_hears_of_an_impossible_size_once_and_the_reserve_stays() {
-    static CALLS: AtomicUsize = AtomicUsize::new(0);
-    isolated(|| {
-        grove_alloc::set_emergency_reserve(MIB).unwrap();
-        grove_alloc::set_oom_handler(Some(|_| {
-            CALLS.fetch_add(1, Relaxed);
-            OomResponse::Retry
-        }));
-        assert!(Block::try_alloc(layout(1 << 58, 1)).is_none());
-        assert_eq!((CALLS.load(Relaxed), grove_alloc::emergency_reserve()), (1, MIB));
-    });
 }

@@ -1,11 +1,19 @@
 //! Purging, growing and huge pages.
 
+use core::ffi::{c_int, c_void};
+
 use once_cell::race::OnceBool;
 
 use crate::os::system::memory::map_after;
 use crate::os::system::{LastError, map, page_size, unmap};
 use crate::raw::{Addr, Purged};
 use crate::settings;
+
+// The `libc` crate lacks these on Android.
+const MREMAP_MAYMOVE: c_int = 1;
+unsafe extern "C" {
+    fn mremap(addr: *mut c_void, len: usize, new_len: usize, flags: c_int, ...) -> *mut c_void;
+}
 
 /// Gives the memory behind a range back.
 ///
@@ -49,7 +57,7 @@ pub(crate) unsafe fn remap(addr: Addr, len: usize, new_len: usize, may_move: boo
     }
     let _error = LastError::keep();
     // SAFETY: the caller's promise.
-    let moved = unsafe { libc::mremap(addr.ptr(), len, new_len, libc::MREMAP_MAYMOVE) };
+    let moved = unsafe { mremap(addr.ptr(), len, new_len, MREMAP_MAYMOVE) };
     (moved != libc::MAP_FAILED).then(|| Addr::of(moved))
 }
 
