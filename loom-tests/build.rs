@@ -4,5 +4,6 @@ fn main() {
     println!("cargo::rustc-check-cfg=cfg(loom, grove_counted, grove_portable, grove_posix)");
     println!("cargo::rustc-check-cfg=cfg(feature, values(any()))");
     println!("cargo::rustc-cfg=loom");
+    println!("cargo::rustc-env=GROVE_STAND_INS={}/src/mod.rs", env!("CARGO_MANIFEST_DIR"));
     println!("cargo::rerun-if-changed=build.rs");
 }

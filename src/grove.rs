@@ -2,27 +2,37 @@
 
 use core::alloc::{GlobalAlloc, Layout};
 
-use super::Grove;
+/// The allocator.
+///
+/// ```
+/// #[global_allocator]
+/// static ALLOC: grove_alloc::Grove = grove_alloc::Grove;
+/// # fn main() { assert_eq!(vec![1, 2, 3].len(), 3); }
+/// ```
+///
+/// All values of this type stand for one process-wide heap.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Grove;
 
 #[cfg(feature = "profiling")]
-const SAMPLED: crate::profile::Sampled = crate::profile::Sampled;
+const SAMPLED: crate::inspect::profile::Sampled = crate::inspect::profile::Sampled;
 #[cfg(not(feature = "profiling"))]
-const SAMPLED: super::Bare = super::Bare;
+const SAMPLED: crate::engine::alloc::Bare = crate::engine::alloc::Bare;
 
 #[cfg(all(feature = "debug-tracking", feature = "profiling"))]
-type Inner = crate::profile::Sampled;
+type Inner = crate::inspect::profile::Sampled;
 #[cfg(all(feature = "debug-tracking", not(feature = "profiling")))]
-type Inner = super::Bare;
+type Inner = crate::engine::alloc::Bare;
 
 #[cfg(feature = "debug-tracking")]
-const OUTERMOST: crate::debug::Tracked<Inner> = crate::debug::Tracked(SAMPLED);
+const OUTERMOST: crate::inspect::debug::Tracked<Inner> = crate::inspect::debug::Tracked(SAMPLED);
 #[cfg(not(feature = "debug-tracking"))]
 use SAMPLED as OUTERMOST;
 
 /// `debug-tracking` steps aside in pass-through mode, where its padding would blind the tools.
 #[inline(always)]
 fn is_tracked() -> bool {
-    cfg!(feature = "debug-tracking") && !crate::pass_through::is_on()
+    cfg!(feature = "debug-tracking") && !crate::base::pass_through::is_on()
 }
 
 // SAFETY: every call is passed on unchanged, and always to the same layer.

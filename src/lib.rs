@@ -1,69 +1,39 @@
 #![doc = include_str!("../README.md")]
 
-// The layers, lowest first. `docs/architecture.md` says what each is for.
-mod bits;
-mod corruption;
-mod os;
-mod raw;
-pub mod settings;
-mod sync;
-mod units;
+// The wings, lowest first. Each uses only those above it in this list.
+mod base;
 
-mod class;
-mod page;
-mod slab;
-
-mod heap;
-mod pass_through;
-
-mod cache;
-
-mod purge;
-mod tree;
-
-mod thread;
-
-#[cfg(any(feature = "debug-tracking", feature = "profiling"))]
-mod stack;
-
-#[cfg(unix)]
-mod fork;
-mod oom;
-
-#[cfg(feature = "debug-tracking")]
-pub mod debug;
-mod global;
-#[cfg(feature = "profiling")]
-pub mod profile;
+mod engine;
 
 mod arena;
-mod measure;
-mod report;
 
 mod typed;
 
-mod intern;
-mod pool;
-mod region;
+mod inspect;
+
+mod grove;
+pub mod settings;
 
 pub use arena::{
     Arena, ArenaBuilder, ArenaBusy, Entered, FutureExt, InArena, InvalidSetting, LimitExceeded, WithinLimit,
 };
-pub use corruption::Corruption;
-#[cfg(feature = "debug-tracking")]
-pub use debug::Leaks;
-pub use global::Grove;
-pub use intern::{Integer, InternError, Interned, Interner, Key, TypeCount, Uniquer};
-pub use measure::measure;
-pub use oom::{
+pub use base::corruption::Corruption;
+pub use engine::oom::{
     AllocFailure, FailureCause, OomResponse, emergency_reserve, last_failure, set_emergency_reserve, set_oom_handler,
 };
-pub use pool::{Id, InsertCause, InsertError, Pool, PoolNotEmpty, PoolReport};
-pub use purge::trim;
-pub use region::{Region, RegionBox, RegionStats, Zeroable};
-pub use report::{ArenaReport, ClassReport, Detail, Report, detailed_report, report};
-pub use thread::Usage;
-pub use tree::Stats;
+pub use engine::purge::trim;
+pub use engine::thread::Usage;
+pub use engine::tree::Stats;
+pub use grove::Grove;
+#[cfg(feature = "debug-tracking")]
+pub use inspect::debug::{self, Leaks};
+pub use inspect::measure::measure;
+#[cfg(feature = "profiling")]
+pub use inspect::profile;
+pub use inspect::report::{ArenaReport, ClassReport, Detail, Report, detailed_report, report};
+pub use typed::intern::{Integer, InternError, Interned, Interner, Key, TypeCount, Uniquer};
+pub use typed::pool::{Id, InsertCause, InsertError, Pool, PoolNotEmpty, PoolReport};
+pub use typed::region::{Region, RegionBox, RegionStats, Zeroable};
 pub use typed::{AllocError, AllocErrorKind};
 
 // The examples in these pages run as tests. Those of `async.md` run in `examples/server`.
@@ -96,5 +66,5 @@ mod pages {
 pub fn verify() -> Result<(), Corruption> {
     #[cfg(feature = "debug-tracking")]
     debug::verify()?;
-    tree::verify()
+    engine::tree::verify()
 }

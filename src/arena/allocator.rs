@@ -6,7 +6,7 @@ use core::ptr::NonNull;
 use allocator_api2::alloc::{AllocError, Allocator};
 
 use super::Arena;
-use crate::Grove;
+use crate::engine::hooks::Layered;
 
 fn sized(block: *mut u8, layout: Layout) -> Result<NonNull<[u8]>, AllocError> {
     NonNull::new(block).map(|block| NonNull::slice_from_raw_parts(block, layout.size())).ok_or(AllocError)
@@ -23,7 +23,7 @@ impl Arena {
         // SAFETY: the caller's promise. A new block is apart from the old one.
         unsafe {
             if old.align() == new.align() && old.size() > 0 && new.size() > 0 {
-                return sized(Grove.realloc(block.as_ptr(), old, new.size()), new);
+                return sized(Layered.realloc(block.as_ptr(), old, new.size()), new);
             }
             let moved = self.allocate(new)?;
             moved.cast::<u8>().copy_from_nonoverlapping(block, old.size().min(new.size()));
@@ -40,14 +40,14 @@ unsafe impl Allocator for Arena {
     #[inline]
     fn allocate(&self, layout: Layout) -> Result<NonNull<[u8]>, AllocError> {
         // SAFETY: the size is not zero.
-        let any = || unsafe { Grove.alloc(layout) };
+        let any = || unsafe { Layered.alloc(layout) };
         sized(if layout.size() == 0 { dangling(layout) } else { self.ensure_current(any) }, layout)
     }
 
     #[inline]
     fn allocate_zeroed(&self, layout: Layout) -> Result<NonNull<[u8]>, AllocError> {
         // SAFETY: the size is not zero.
-        let zeroed = || unsafe { Grove.alloc_zeroed(layout) };
+        let zeroed = || unsafe { Layered.alloc_zeroed(layout) };
         sized(if layout.size() == 0 { dangling(layout) } else { self.ensure_current(zeroed) }, layout)
     }
 
@@ -55,7 +55,7 @@ unsafe impl Allocator for Arena {
     unsafe fn deallocate(&self, block: NonNull<u8>, layout: Layout) {
         if layout.size() > 0 {
             // SAFETY: the caller's promise.
-            unsafe { Grove.dealloc(block.as_ptr(), layout) };
+            unsafe { Layered.dealloc(block.as_ptr(), layout) };
         }
     }
 

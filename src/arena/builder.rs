@@ -2,9 +2,9 @@
 
 use super::errors::Rule;
 use super::{Arena, InvalidSetting};
-use crate::page::UNIT;
-use crate::tree::{Bounds, Node, Settings};
-use crate::{oom, thread};
+use crate::engine::page::UNIT;
+use crate::engine::tree::{Bounds, Node, Settings};
+use crate::engine::{oom, thread};
 
 const LARGEST_PAGE: usize = 1 << 30;
 const INLINE_NAME: usize = 46;

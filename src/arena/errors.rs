@@ -3,7 +3,7 @@
 use core::fmt;
 use std::error::Error;
 
-use crate::units::Bytes;
+use crate::base::units::Bytes;
 
 /// An arena has held more than its limit; see [`Arena::check_limit`](super::Arena::check_limit).
 #[derive(Clone, Debug, PartialEq, Eq)]

@@ -3,9 +3,9 @@
 use super::builder::invalid;
 use super::errors::Rule;
 use super::{Arena, InvalidSetting, LimitExceeded};
-use crate::raw::Ptr;
-use crate::thread;
-use crate::tree::{Bounds, Node, Tree};
+use crate::base::raw::Ptr;
+use crate::engine::thread;
+use crate::engine::tree::{Bounds, Node, Tree};
 
 impl Arena {
     /// The limit, in bytes.

@@ -15,8 +15,8 @@ pub use builder::ArenaBuilder;
 pub use errors::{ArenaBusy, InvalidSetting, LimitExceeded};
 pub use future::{FutureExt, InArena, WithinLimit};
 
-use crate::thread::{self, Mark};
-use crate::tree::{Handle, Settings, Stats, Tree};
+use crate::engine::thread::{self, Mark};
+use crate::engine::tree::{Handle, Settings, Stats, Tree};
 
 /// A named owner of memory.
 ///
@@ -142,8 +142,7 @@ impl Arena {
     /// panic's payload. A region, pool, interner or uniquer in one of the arenas is dropped
     /// beforehand, or forgotten.
     pub unsafe fn release(&self) -> Result<(), ArenaBusy> {
-        #[cfg(feature = "debug-tracking")]
-        let _releasing = crate::debug::Releasing::begin();
+        let _releasing = crate::engine::hooks::before_release();
         let occupied = if self.0.node().is_root() {
             None
         } else {
@@ -151,7 +150,7 @@ impl Arena {
             // SAFETY: the caller's promise.
             let Err(busy) = (unsafe { tree.release(self.0.node()) }) else {
                 drop(tree);
-                crate::purge::attend();
+                crate::engine::purge::attend();
                 return Ok(());
             };
             // If that arena has died since, the thread was inside this one's subtree all the same.

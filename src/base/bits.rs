@@ -2,7 +2,7 @@
 
 use core::ops::Range;
 
-use crate::sync::Cell;
+use crate::base::sync::Cell;
 
 /// The words that `range` touches, each with the mask of its bits in the range.
 #[inline]

@@ -2,7 +2,7 @@
 
 use core::fmt;
 
-use crate::raw::Addr;
+use crate::base::raw::Addr;
 
 /// A broken invariant of the heap, found by [`verify`](crate::verify).
 ///

@@ -13,18 +13,18 @@ pub(crate) fn switch(text: &str) -> Option<bool> {
     (on || is_one_of(text, &["off", "false", "no", "0"])).then_some(on)
 }
 
-pub(super) const PAGINGS: &str = "on, true, yes, 1, always, madvise, default, off, false, no, 0 or never";
+pub(crate) const PAGINGS: &str = "on, true, yes, 1, always, madvise, default, off, false, no, 0 or never";
 
 /// A switch, or one of the words that the kernel and jemalloc have for transparent huge pages.
-pub(super) fn paging(text: &str) -> Option<bool> {
+pub(crate) fn paging(text: &str) -> Option<bool> {
     let on = is_one_of(text, &["always", "madvise", "default"]);
     (on || is_one_of(text, &["never"])).then_some(on).or_else(|| switch(text))
 }
 
-pub(super) const DELAYS: &str = "a time with its unit, such as 500ms, 2s, 1.5s or 1min; 0; or never";
+pub(crate) const DELAYS: &str = "a time with its unit, such as 500ms, 2s, 1.5s or 1min; 0; or never";
 
 /// `Some(None)` is never. A bare number other than zero is refused, because its unit would be a guess.
-pub(super) fn delay(text: &str) -> Option<Option<Duration>> {
+pub(crate) fn delay(text: &str) -> Option<Option<Duration>> {
     if is_one_of(text, &["never", "none", "-1", "off", "false", "no"]) {
         return Some(None);
     }

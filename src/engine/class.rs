@@ -2,8 +2,14 @@
 
 use core::alloc::Layout;
 
-use crate::page::{HUGE_STEP, SPAN_MAX, UNIT};
-
+/// The grain of spans, whatever the OS's page size is.
+pub(crate) const UNIT: usize = 4 << 10;
+/// The alignment of a segment, and its greatest length.
+pub(crate) const SEGMENT: usize = if usize::BITS >= 64 { 64 << 20 } else { 8 << 20 };
+/// Blocks above this size get a mapping of their own.
+pub(crate) const SPAN_MAX: usize = SEGMENT / 4;
+/// Mappings are multiples of the largest page size in use anywhere.
+pub(crate) const HUGE_STEP: usize = 64 << 10;
 /// The largest block that is cut from a slab.
 pub(crate) const SMALL_MAX: usize = 32 << 10;
 /// The largest block that a cache keeps. Above [`SMALL_MAX`] each is a span of its own.
@@ -196,15 +202,6 @@ mod tests {
             for size in 1..=SMALL_MAX {
                 let route = Route::of(Layout::from_size_align(size, align).unwrap());
                 assert!(matches!(route, Route::Cached(class) if class.align() >= align));
-            }
-        }
-    }
-
-    #[test]
-    fn division_is_exact_for_every_block_of_the_largest_slab() {
-        for class in (0..Class::SMALL_COUNT).map(Class::from_index) {
-            for index in 0..crate::slab::SLAB_MAX / class.size() {
-                assert_eq!(class.divisor().divide(index * class.size()), index);
             }
         }
     }

@@ -5,57 +5,16 @@
 
 use core::cell::UnsafeCell;
 
-use crate::heap::AllShards;
-use crate::page::{self, Pages};
-use crate::sync::Guard;
-use crate::tree::Tree;
-use crate::{os, purge, settings};
+use crate::base::sync::Guard;
+use crate::base::{os, pass_through};
+use crate::engine::heap::AllShards;
+use crate::engine::hooks::fork::{self as hooks, InnerLocks, OuterLocks};
+use crate::engine::page::{self, Pages};
+use crate::engine::purge;
+use crate::engine::tree::Tree;
 
 /// Every lock, in the order in which they are taken.
-type Locks = (features::Locks, [Guard<'static, ()>; 2], Tree, UnderTree, AllShards, Guard<'static, Pages>);
-
-#[cfg(any(feature = "debug-tracking", feature = "profiling"))]
-mod features {
-    use crate::stack;
-
-    /// The locks of the features, whose holders may go on to take the heap's.
-    pub struct Locks {
-        _symbolising: stack::SymbolisingPaused,
-        _stacks: stack::Locked,
-    }
-
-    pub fn lock() -> Locks {
-        Locks { _symbolising: stack::pause_symbolising(), _stacks: stack::lock() }
-    }
-}
-
-#[cfg(not(any(feature = "debug-tracking", feature = "profiling")))]
-mod features {
-    pub struct Locks;
-
-    pub fn lock() -> Locks {
-        Locks
-    }
-}
-
-/// The locks of the features that a merge or a release takes.
-struct UnderTree {
-    #[cfg(feature = "profiling")]
-    _samples: crate::profile::Locked,
-    #[cfg(feature = "debug-tracking")]
-    _records: crate::debug::Locked,
-}
-
-impl UnderTree {
-    fn lock() -> UnderTree {
-        UnderTree {
-            #[cfg(feature = "profiling")]
-            _samples: crate::profile::lock(),
-            #[cfg(feature = "debug-tracking")]
-            _records: crate::debug::lock(),
-        }
-    }
-}
+type Locks = (OuterLocks, [Guard<'static, ()>; 2], Tree, InnerLocks, AllShards, Guard<'static, Pages>);
 
 struct Held(UnsafeCell<Option<Locks>>);
 
@@ -67,8 +26,8 @@ static HELD: Held = Held(UnsafeCell::new(None));
 // Registering before `main` puts these handlers inside any of the program's own, which may allocate.
 os::on_load! {
     os::pin_library();
-    crate::pass_through::prepare();
-    if !settings::is_sandbox_announced() {
+    pass_through::prepare();
+    if !os::sandbox::is_announced() {
         os::prepare();
     }
     os::on_fork(before, after, in_child);
@@ -76,10 +35,10 @@ os::on_load! {
 
 extern "C" fn before() {
     let locks = (
-        features::lock(),
+        hooks::outer_locks(),
         [purge::helper::lock(), purge::lock()],
         Tree::lock(),
-        UnderTree::lock(),
+        hooks::inner_locks(),
         AllShards::lock(),
         page::lock(),
     );
@@ -94,9 +53,8 @@ extern "C" fn after() {
 
 extern "C" fn in_child() {
     os::note_fork();
-    crate::cache::Claimant::note_fork();
-    #[cfg(feature = "debug-tracking")]
-    crate::debug::note_fork();
+    crate::engine::cache::Claimant::note_fork();
+    hooks::in_child();
     after();
     purge::restart_after_fork();
 }

@@ -6,11 +6,11 @@
 
 use core::ops::Range;
 
-use crate::bits;
-use crate::class::Class;
-use crate::os;
-use crate::page::{Kind, SLAB_GRAINS, Span, UNIT};
-use crate::raw::Addr;
+use crate::base::bits;
+use crate::base::os;
+use crate::base::raw::Addr;
+use crate::engine::class::Class;
+use crate::engine::page::{Kind, SLAB_GRAINS, Span, UNIT};
 
 /// The longest slab: one unit for each bit of [`Span::purged`].
 pub(crate) const SLAB_MAX: usize = 64 * UNIT;
@@ -280,5 +280,19 @@ impl Span {
             bad_free(block, class.size());
         }
         self.set_word(index, word | bits);
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn division_is_exact_for_every_block_of_the_largest_slab() {
+        for class in (0..Class::SMALL_COUNT).map(Class::from_index) {
+            for index in 0..SLAB_MAX / class.size() {
+                assert_eq!(class.divisor().divide(index * class.size()), index);
+            }
+        }
     }
 }

@@ -4,7 +4,7 @@ use core::hint::black_box;
 
 use once_cell::race::OnceBool;
 
-use crate::thread::{self, Reading, Usage};
+use crate::engine::thread::{self, Reading, Usage};
 
 /// Ends a measurement, on a panic too, and adds it to the one around it.
 struct Outer(Option<Reading>);

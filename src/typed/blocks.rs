@@ -5,8 +5,10 @@ use core::alloc::{GlobalAlloc, Layout};
 use core::ptr::NonNull;
 use core::{fmt, iter};
 
-use crate::units::Bytes;
-use crate::{Arena, FailureCause, Grove, last_failure};
+use crate::arena::Arena;
+use crate::base::units::Bytes;
+use crate::engine::hooks::Layered;
+use crate::engine::oom::{FailureCause, last_failure};
 
 /// Why a `try_` call failed; see [`AllocError`].
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -105,7 +107,7 @@ pub(crate) fn take(arena: &Arena, layout: Layout) -> Result<NonNull<u8>, AllocEr
     let block = match layout.size() {
         0 => core::ptr::without_provenance_mut(layout.align()),
         // SAFETY: the size is not zero.
-        _ => arena.ensure_current(|| unsafe { Grove.alloc(layout) }),
+        _ => arena.ensure_current(|| unsafe { Layered.alloc(layout) }),
     };
     NonNull::new(block).ok_or_else(|| AllocError::refused(arena, layout))
 }
@@ -118,6 +120,6 @@ pub(crate) fn take(arena: &Arena, layout: Layout) -> Result<NonNull<u8>, AllocEr
 pub(crate) unsafe fn give(block: NonNull<u8>, layout: Layout) {
     if layout.size() > 0 {
         // SAFETY: the caller's promise.
-        unsafe { Grove.dealloc(block.as_ptr(), layout) };
+        unsafe { Layered.dealloc(block.as_ptr(), layout) };
     }
 }

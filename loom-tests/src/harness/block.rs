@@ -5,10 +5,10 @@ use core::cell::RefCell;
 use core::ops::Range;
 use std::collections::BTreeMap;
 
-use crate::class::Route;
-use crate::page::{Segment, Span};
-use crate::raw::{Addr, Ptr};
-use crate::sync::Cell;
+use crate::engine::class::Route;
+use crate::engine::page::{Segment, Span};
+use crate::base::raw::{Addr, Ptr};
+use crate::base::sync::Cell;
 use crate::{Arena, Grove};
 
 thread_local! {

@@ -8,7 +8,7 @@ use core::cell::{Cell, RefCell};
 use core::mem::ManuallyDrop;
 use std::collections::BTreeMap;
 
-use crate::raw::Addr;
+use crate::base::raw::Addr;
 
 /// A thread as the allocator knows it. The model's own is number 0.
 pub(crate) type ThreadId = usize;

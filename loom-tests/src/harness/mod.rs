@@ -26,8 +26,8 @@ use execution::{NUMBER, ThreadId};
 pub(crate) use race::{Race, race};
 
 use crate::Arena;
-use crate::heap::ShardId;
-use crate::tree::{Node, Tree};
+use crate::engine::heap::ShardId;
+use crate::engine::tree::{Node, Tree};
 
 const MOST_BRANCHES: usize = 10_000;
 /// In words.
@@ -115,7 +115,7 @@ impl Thread {
     /// A thread that has been assigned shard 0 or 1.
     pub fn on_shard(index: usize) -> Thread {
         let wanted = ShardId::all().nth(index).expect("there is no such shard");
-        let fits = |thread: &Thread| thread.run(|| crate::thread::with(|thread| thread.shard())) == wanted;
+        let fits = |thread: &Thread| thread.run(|| crate::engine::thread::with(|thread| thread.shard())) == wanted;
         core::iter::repeat_with(Thread::new).find(fits).unwrap()
     }
 

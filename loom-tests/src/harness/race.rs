@@ -15,7 +15,7 @@ use loom::sync::atomic::AtomicU64;
 
 use super::execution::{self, ThreadId, switching};
 use super::{Task, spawn};
-use crate::raw::Addr;
+use crate::base::raw::Addr;
 
 const MOST_CELLS: usize = 768;
 const MOST_ATOMICS: usize = 192;

@@ -50,7 +50,7 @@ fn an_idle_cache_passes_between_threads_that_came_second() {
         let stay = |cache: &mut Option<_>| {
             let _inside = arena.enter();
             alloc(SIZE).free();
-            *cache = Some(crate::thread::fast());
+            *cache = Some(crate::engine::thread::fast());
         };
         race([a.task(|| stay(of_a)), b.task(|| stay(of_b))]);
         sometimes("both had the same cache", caches[0] == caches[1]);

@@ -4,7 +4,7 @@ use core::hash::{Hash, Hasher};
 
 use super::{Arena, Thread, model, race, sometimes};
 use crate::Uniquer;
-use crate::intern::Seed;
+use crate::typed::intern::Seed;
 
 /// As many values as a shard's first table holds.
 const FULL: u32 = 6;

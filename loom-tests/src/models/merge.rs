@@ -1,7 +1,7 @@
 //! The last handle of an arena is dropped while other threads use its blocks, or drop its relatives.
 
 use super::{Arena, Block, LARGE, Thread, alloc, alloc_aligned, assert_owns, assert_owns_all, model, race};
-use crate::page::{HUGE_STEP, SPAN_MAX};
+use crate::engine::class::{HUGE_STEP, SPAN_MAX};
 
 const SMALL: usize = 64;
 

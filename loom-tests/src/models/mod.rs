@@ -6,7 +6,7 @@ mod merge;
 mod purge;
 mod refill;
 mod release;
-mod seats;
+mod bindings;
 mod theft;
 
 use super::harness::{
@@ -20,5 +20,5 @@ const LARGE: usize = 300 << 10;
 
 /// The number of blocks in the calling thread's cache for its current arena. Not for use in a race.
 fn cached() -> usize {
-    crate::thread::fast().lengths().map(|(_, len)| len).sum()
+    crate::engine::thread::fast().lengths().map(|(_, len)| len).sum()
 }

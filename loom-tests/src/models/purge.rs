@@ -1,8 +1,9 @@
 //! Free memory goes back to the OS while another thread takes it again, or frees more.
 
 use super::{Arena, Block, LARGE, Thread, alloc, alloc_aligned, alloc_zeroed, assert_owns_all, model, race, sometimes};
-use crate::page::{SPAN_MAX, backlog};
-use crate::sync::os::{set_page_size, take_helper};
+use crate::engine::class::SPAN_MAX;
+use crate::engine::page::backlog;
+use crate::base::sync::stand_ins::os::{set_page_size, take_helper};
 use crate::trim;
 
 /// With the larger, spans and slabs share pages with their neighbours.

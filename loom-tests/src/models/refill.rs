@@ -68,7 +68,7 @@ fn exit_against_stats(is_evicted: bool) {
         let (_kept, foreign) = maker.run(|| (alloc(512), alloc(512)));
         leaver.run(|| [alloc(512), foreign].map(Block::free));
         if is_evicted {
-            leaver.run(|| crate::thread::fast().evict(&crate::thread::fast().lock_home().0));
+            leaver.run(|| crate::engine::thread::fast().evict(&crate::engine::thread::fast().lock_home().0));
         }
         race([leaver.task(Thread::exit), maker.task(|| assert_eq!(Arena::root().stats().live_blocks, 1))]);
     });

@@ -1,8 +1,8 @@
 //! An arena is released while another thread enters it, enters or drops its child, or purges.
 
 use super::{Arena, Block, Thread, alloc, assert_owns_all, model, race, release, sometimes};
-use crate::page::Reach;
-use crate::purge::round;
+use crate::engine::page::Reach;
+use crate::engine::purge::round;
 
 const SIZE: usize = 64;
 

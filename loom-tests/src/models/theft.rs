@@ -1,12 +1,12 @@
 //! The owner of a cache pops and pushes, with no lock, while another thread takes its blocks.
 
 use super::{Arena, Thread, alloc, assert_owns_all, cached, model, race, sometimes};
-use crate::cache::Cache;
-use crate::page::Reach;
-use crate::purge::{recall_idle, round};
-use crate::raw::Ptr;
-use crate::sync::heavy_fence;
-use crate::tree::{Node, Tree};
+use crate::engine::cache::Cache;
+use crate::engine::page::Reach;
+use crate::engine::purge::{recall_idle, round};
+use crate::base::raw::Ptr;
+use crate::base::sync::heavy_fence;
+use crate::engine::tree::{Node, Tree};
 
 const SIZE: usize = 64;
 
@@ -35,7 +35,7 @@ fn owner() -> Thread {
 fn owner_and_thief() -> (Thread, Thread, Ptr<Cache>) {
     let (owner, thief) = (owner(), Thread::on_shard(0));
     thief.run(|| alloc(2 * SIZE));
-    let cache = owner.run(crate::thread::fast);
+    let cache = owner.run(crate::engine::thread::fast);
     (owner, thief, cache)
 }
 

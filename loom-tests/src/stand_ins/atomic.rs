@@ -7,8 +7,8 @@
 
 use core::sync::atomic::Ordering::{self, Relaxed};
 
-use crate::raw::Addr;
-use crate::sync::model::harness::Race;
+use crate::base::raw::Addr;
+use crate::base::sync::stand_ins::harness::Race;
 
 pub(crate) type AtomicBool = Atomic<bool>;
 pub(crate) type AtomicU8 = Atomic<u8>;

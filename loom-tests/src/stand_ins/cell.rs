@@ -2,8 +2,8 @@
 
 use core::cell::UnsafeCell;
 
-use crate::raw::Addr;
-use crate::sync::model::harness::Race;
+use crate::base::raw::Addr;
+use crate::base::sync::stand_ins::harness::Race;
 
 #[derive(Default)]
 #[repr(transparent)]

@@ -10,8 +10,8 @@ pub(crate) use cell::{Cell, Guarded};
 pub(crate) use statics::{Global, Local, const_unless_loom, global, local};
 
 use super::harness::Race;
-use crate::raw::Addr;
-use crate::sync::Ordering;
+use crate::base::raw::Addr;
+use crate::base::sync::Ordering;
 
 pub(crate) const MOST_SHARDS: usize = 2;
 

@@ -5,9 +5,10 @@ use core::ffi::CStr;
 use core::time::Duration;
 use std::io::Write;
 
-use crate::raw::{Addr, Purged};
-use crate::sync::global;
-use crate::sync::model::harness::{Race, execution, is_any_live};
+use crate::base::os::Purged;
+use crate::base::raw::Addr;
+use crate::base::sync::global;
+use crate::base::sync::stand_ins::harness::{Race, execution, is_any_live};
 
 /// Enough of a mapping to hold the tables of a segment.
 const WIPED_BY_UNMAP: usize = 512 << 10;

@@ -2,7 +2,7 @@
 
 use core::ops::Deref;
 
-use crate::sync::model::harness::execution;
+use crate::base::sync::stand_ins::harness::execution;
 
 pub(crate) struct Global<T> {
     pub initial: fn() -> T,
@@ -31,7 +31,7 @@ impl<T: 'static> Local<T> {
 macro_rules! global {
     ($(#[$doc:meta])* $vis:vis static $name:ident: $type:ty = $value:expr;) => {
         $(#[$doc])*
-        $vis static $name: $crate::sync::Global<$type> = $crate::sync::Global { initial: || $value };
+        $vis static $name: $crate::base::sync::Global<$type> = $crate::base::sync::Global { initial: || $value };
     };
 }
 pub(crate) use global;
@@ -39,7 +39,7 @@ pub(crate) use global;
 macro_rules! local {
     ($(#[$doc:meta])* static $name:ident: $type:ty = $value:expr;) => {
         $(#[$doc])*
-        static $name: $crate::sync::Local<$type> = $crate::sync::Local { initial: || $value };
+        static $name: $crate::base::sync::Local<$type> = $crate::base::sync::Local { initial: || $value };
     };
 }
 pub(crate) use local;

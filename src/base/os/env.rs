@@ -2,7 +2,7 @@
 
 use core::ffi::CStr;
 
-use crate::os;
+use crate::base::os;
 
 /// The value of a variable. One that is unset or blank is `None`, and so is a bad one, after a line
 /// on stderr that says what the variable `accepts`.

@@ -58,9 +58,12 @@ pub(crate) mod inspect;
 #[cfg(all(target_os = "linux", target_pointer_width = "64", any(target_arch = "x86_64", target_arch = "aarch64")))]
 pub(crate) mod unwinding;
 
+pub(crate) mod env;
 #[cfg_attr(all(loom, test), allow(dead_code, unused_imports, unused_macros))]
 mod locals;
 mod message;
+mod purged;
+pub(crate) mod sandbox;
 
 #[cfg(all(target_has_atomic = "64", not(grove_portable)))]
 #[cfg_attr(all(loom, test), allow(unused_imports))]
@@ -69,18 +72,19 @@ pub(crate) use core::sync::atomic::AtomicU64;
 #[cfg_attr(all(loom, test), allow(unused_imports))]
 pub(crate) use locals::*;
 pub(crate) use message::{fatal, warn};
+pub(crate) use purged::Purged;
 pub(crate) use system::*;
 
 // These hide the back end's functions of the same names.
 #[cfg(all(loom, test))]
-pub(crate) use crate::sync::model::stand_ins::os::{
+pub(crate) use crate::base::sync::stand_ins::os::{
     at_thread_exit, cores, map, map_growable, now, page_size, purge, remap, sleep, spawn_helper, tend_helper, unmap,
     wait, with_env, write_stderr,
 };
 
 /// Asks the processor for the cache line at `addr`, to be written soon. Any address will do.
 #[inline(always)]
-pub(crate) fn prefetch_for_write(addr: crate::raw::Addr) {
+pub(crate) fn prefetch_for_write(addr: crate::base::addr::Addr) {
     #[cfg(all(target_arch = "x86_64", not(any(miri, grove_portable))))]
     // SAFETY: a prefetch neither faults nor changes memory.
     unsafe {

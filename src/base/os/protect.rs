@@ -1,6 +1,6 @@
 //! Making memory inaccessible, and learning of an access to it.
 
-use crate::raw::Addr;
+use crate::base::addr::Addr;
 
 /// Tells whether it knows why an address faulted. If so, it is called again with `true`, on the
 /// thread's ordinary stack, and must then end the process.

@@ -5,7 +5,8 @@ use core::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::{io, thread};
 
 use super::*;
-use crate::raw::{Addr, Purged};
+use crate::base::addr::Addr;
+use crate::base::os::Purged;
 
 const MIB: usize = 1 << 20;
 

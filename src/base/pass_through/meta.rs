@@ -3,7 +3,7 @@
 use core::alloc::{GlobalAlloc, Layout};
 use std::alloc::System;
 
-use crate::raw::{Addr, Ptr};
+use crate::base::raw::{Addr, Ptr};
 
 pub(crate) fn alloc(layout: Layout) -> Option<Addr> {
     // SAFETY: the size is not zero.
@@ -21,14 +21,14 @@ pub(crate) unsafe fn free(block: Addr, layout: Layout) {
     unsafe { System.dealloc(block.ptr(), layout) };
 }
 
-pub(super) fn make<T>(record: T) -> Option<Ptr<T>> {
+pub(crate) fn make<T>(record: T) -> Option<Ptr<T>> {
     // SAFETY: the block is new and fits a `T`. Only `unmake` frees it.
     alloc(Layout::new::<T>()).map(|block| unsafe { Ptr::write(block, record) })
 }
 
 /// # Safety
 /// `record` came from [`make`], and is not used again.
-pub(super) unsafe fn unmake<T>(record: Ptr<T>) {
+pub(crate) unsafe fn unmake<T>(record: Ptr<T>) {
     // SAFETY: the caller's promise.
     unsafe { free(record.addr(), Layout::new::<T>()) };
 }

@@ -1,20 +1,14 @@
 //! The mode in which every block comes from [`System`](std::alloc::System), for tools that watch
 //! `malloc` and for targets with no back end.
-//!
-//! No cache, heap or segment is ever made, so every fast path misses and the slow paths come here.
-//! A block has no header or trailer. Those of the root have no record either; the rest are in [`table`].
 
-mod blocks;
 pub(crate) mod meta;
-mod table;
 mod tools;
 
 use once_cell::race::OnceBool;
 
-pub(crate) use blocks::{Holdings, alloc, free, merge, realloc, release, verify, with_owner};
-
-use crate::os;
-use crate::settings::{env, parse};
+use crate::base::os;
+use crate::base::os::env;
+use crate::base::parse;
 
 /// Whether every block comes from [`System`](std::alloc::System), where a memory checker can see it.
 ///

@@ -2,7 +2,7 @@
 
 use once_cell::race::OnceBool;
 
-use crate::os;
+use crate::base::os;
 
 pub(super) fn any_watches_malloc() -> bool {
     static FOUND: OnceBool = OnceBool::new();

@@ -1,5 +1,5 @@
 use super::Ptr;
-use crate::sync::Cell;
+use crate::base::sync::Cell;
 
 /// A record's place in one list. Both ends are set exactly while it is in a list.
 pub(crate) struct Links<T> {
@@ -30,11 +30,11 @@ macro_rules! role {
         $(#[$doc])*
         pub(crate) struct $name;
 
-        impl $crate::raw::Role for $name {
+        impl $crate::base::raw::Role for $name {
             type Item = $item;
 
             #[inline(always)]
-            fn links(item: &$item) -> &$crate::raw::Links<$item> {
+            fn links(item: &$item) -> &$crate::base::raw::Links<$item> {
                 &item.$field
             }
         }
@@ -43,6 +43,7 @@ macro_rules! role {
 pub(crate) use role;
 
 /// A circular, doubly linked list of records, guarded by the lock of whatever holds it.
+#[repr(transparent)]
 pub(crate) struct List<R: Role> {
     head: Cell<Option<Ptr<R::Item>>>,
 }

@@ -3,13 +3,14 @@ use core::ops::Deref;
 use core::ptr::NonNull;
 
 use super::Addr;
-use crate::sync::{AtomicUsize, Ordering};
+use crate::base::sync::{AtomicUsize, Ordering};
 
 /// A pointer to one of the allocator's own records.
 ///
 /// Records are only ever shared: their fields are atomics, or cells that name the lock guarding
 /// them. The burden of keeping a `Ptr` valid lies with the `unsafe` code that frees a record,
 /// which must show that no copy is used afterwards.
+#[repr(transparent)]
 pub(crate) struct Ptr<T>(NonNull<T>);
 
 // SAFETY: the cells of a record are touched only under the lock that its type names.

@@ -5,8 +5,8 @@ pub(crate) use core::sync::atomic::{AtomicBool, AtomicU8, AtomicU32, AtomicUsize
 use core::sync::atomic::{Ordering, compiler_fence};
 use core::time::Duration;
 
-use crate::os;
-pub(crate) use crate::os::{AtomicU64, local};
+use crate::base::os;
+pub(crate) use crate::base::os::{AtomicU64, local};
 
 /// Declares a static that holds allocator state.
 macro_rules! global {

@@ -1,6 +1,5 @@
 //! `GlobalAlloc`. The fast paths are all here; whatever they cannot do goes to [`slow`].
 
-mod layers;
 mod resize;
 mod slow;
 mod source;
@@ -14,25 +13,13 @@ pub(crate) use source::Source;
 #[cfg(feature = "profiling")]
 pub(crate) use slow::Passed;
 
-use crate::cache::{Bin, Cache, TABLED_MAX, Vacancy};
-use crate::class::last_byte;
-use crate::page::Segment;
-use crate::raw::{Addr, seldom};
-use crate::thread;
+use crate::base::raw::{Addr, seldom};
+use crate::engine::cache::{Bin, Cache, TABLED_MAX, Vacancy};
+use crate::engine::class::last_byte;
+use crate::engine::page::Segment;
+use crate::engine::thread;
 
-/// The allocator.
-///
-/// ```
-/// #[global_allocator]
-/// static ALLOC: grove_alloc::Grove = grove_alloc::Grove;
-/// # fn main() { assert_eq!(vec![1, 2, 3].len(), 3); }
-/// ```
-///
-/// All values of this type stand for one process-wide heap.
-#[derive(Clone, Copy, Debug, Default)]
-pub struct Grove;
-
-/// The allocator without the [`layers`] of any feature.
+/// The allocator without the layers of any feature.
 #[derive(Clone, Copy)]
 pub(crate) struct Bare;
 

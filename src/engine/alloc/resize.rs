@@ -5,14 +5,15 @@ use core::ptr::null_mut;
 
 use super::source::Source;
 use super::{slow, system, vacancy_for};
-use crate::cache::{TABLED_MAX, Vacancy};
-use crate::class::{Route, last_byte};
-use crate::heap::{self, Fill, Limits, Shortfall};
-use crate::page::Segment;
-use crate::raw::{Addr, Ptr};
-use crate::thread::{self, Event};
-use crate::tree::{Handle, Node};
-use crate::{oom, pass_through, purge};
+use crate::base::raw::{Addr, Ptr};
+use crate::engine::cache::{TABLED_MAX, Vacancy};
+use crate::engine::class::{Route, last_byte};
+use crate::engine::heap::{self, Fill, Limits, Shortfall};
+use crate::engine::page::Segment;
+use crate::engine::pass_through;
+use crate::engine::thread::{self, Event};
+use crate::engine::tree::{Handle, Node};
+use crate::engine::{oom, purge};
 
 /// No block is shorter.
 const PIECE: usize = 16;

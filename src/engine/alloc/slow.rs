@@ -5,14 +5,15 @@ use core::ptr::null_mut;
 
 use super::source::Source;
 use super::{system, vacancy_for};
-use crate::cache::Cache;
-use crate::class::{Class, Route};
-use crate::heap::{self, Fill, Limits, Shortfall};
-use crate::page::{Segment, Tag};
-use crate::raw::{Addr, Ptr};
-use crate::thread::{self, Event};
-use crate::tree::{Handle, Node};
-use crate::{oom, pass_through, purge};
+use crate::base::raw::{Addr, Ptr};
+use crate::engine::cache::Cache;
+use crate::engine::class::{Class, Route};
+use crate::engine::heap::{self, Fill, Limits, Shortfall};
+use crate::engine::page::{Segment, Tag};
+use crate::engine::pass_through;
+use crate::engine::thread::{self, Event};
+use crate::engine::tree::{Handle, Node};
+use crate::engine::{oom, purge};
 
 /// A layout in the registers in which it reached the allocator, so the fast paths need move none.
 #[derive(Clone, Copy)]
@@ -99,7 +100,11 @@ unsafe fn free_uncached(block: *mut u8, layout: Layout) {
     thread::record(Event::Free(layout.size()));
     // SAFETY: the caller's promise.
     unsafe {
-        if pass_through::is_on() { pass_through::free(block, layout) } else { free_anywhere(Addr::of(block), layout) }
+        if pass_through::is_on() {
+            pass_through::free(Node::root_account(), block, layout)
+        } else {
+            free_anywhere(Addr::of(block), layout)
+        }
     }
 }
 

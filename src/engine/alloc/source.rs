@@ -2,13 +2,13 @@
 
 use core::alloc::Layout;
 
-use crate::cache::Cache;
-use crate::class::Route;
-use crate::heap::{self, Account, Block, Fill, Heap, Limits, Locked, Shortfall};
-use crate::page::UNIT;
-use crate::raw::{Addr, Ptr};
-use crate::thread;
-use crate::tree::Node;
+use crate::base::raw::{Addr, Ptr};
+use crate::engine::cache::Cache;
+use crate::engine::class::Route;
+use crate::engine::heap::{self, Account, Block, Fill, Heap, Limits, Locked, Shortfall};
+use crate::engine::page::UNIT;
+use crate::engine::thread;
+use crate::engine::tree::Node;
 
 /// An arena that is alive, and the calling thread's cache for it, if it has one.
 #[derive(Clone, Copy)]

@@ -3,12 +3,13 @@
 use core::alloc::Layout;
 use core::ptr::null_mut;
 
-use crate::class::Route;
-use crate::heap::{Fill, Limits};
-use crate::raw::Addr;
-use crate::thread::{self, Event};
-use crate::tree::Handle;
-use crate::{oom, pass_through};
+use crate::base::raw::Addr;
+use crate::engine::class::Route;
+use crate::engine::heap::{Fill, Limits};
+use crate::engine::oom;
+use crate::engine::pass_through;
+use crate::engine::thread::{self, Event};
+use crate::engine::tree::{Handle, Node};
 
 /// # Safety
 /// That of `GlobalAlloc::alloc`.
@@ -16,8 +17,9 @@ use crate::{oom, pass_through};
 #[inline(never)]
 pub(super) unsafe fn alloc(layout: Layout, fill: Fill) -> *mut u8 {
     let arena = thread::with(|thread| thread.current());
+    let account = if arena.is_root() { Node::root_account() } else { arena.account() };
     // SAFETY: the caller's promise. The arena is current, and has a handle before that can change.
-    let attempt = |limits| unsafe { pass_through::alloc(arena, layout, fill, limits) };
+    let attempt = |limits| unsafe { pass_through::alloc(account, layout, fill, limits) };
     let again = |shortfall| oom::persist(&Handle::of(arena), layout, shortfall, attempt);
     let block = attempt(Limits::Enforced).map_or_else(again, Some);
     block.inspect(|_| thread::record(Event::Alloc(layout.size()))).unwrap_or(null_mut())
@@ -30,7 +32,7 @@ pub(super) unsafe fn alloc(layout: Layout, fill: Fill) -> *mut u8 {
 pub(super) unsafe fn realloc(block: *mut u8, old: Layout, new: Layout) -> *mut u8 {
     // SAFETY: the caller's promise, and a failure leaves the block live.
     let resized = unsafe {
-        let attempt = |limits| pass_through::realloc(block, old, new, limits);
+        let attempt = |limits| pass_through::realloc(Node::root_account(), block, old, new, limits);
         let owner = || Handle::owner_of(Addr::of(block), Route::of(old));
         attempt(Limits::Enforced).map_or_else(|shortfall| oom::persist(&owner(), new, shortfall, attempt), Some)
     };

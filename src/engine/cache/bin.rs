@@ -15,9 +15,9 @@
 //! its blocks are not forgotten. Meanwhile `floor` holds the real end. A push that misses the change
 //! does no harm.
 
-use crate::os;
-use crate::raw::{Addr, seldom};
-use crate::sync::{AtomicUsize, Cell, Ordering, light_fence, load_locked};
+use crate::base::os;
+use crate::base::raw::{Addr, seldom};
+use crate::base::sync::{AtomicUsize, Cell, Ordering, light_fence, load_locked};
 
 const SLOT: usize = size_of::<Addr>();
 /// A pop prefetches the block this many pops ahead, so a stack has as many slots below its base.

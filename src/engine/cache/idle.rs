@@ -6,10 +6,8 @@
 //! The fast paths count nothing, so a cache is in the backlog with all its room until it is drained.
 
 use super::{Cache, Resting};
-use crate::heap::Locked;
-use crate::page::backlog::Share;
-use crate::raw::{List, Ptr};
-use crate::sync::Cell;
+use crate::base::raw::{List, Ptr};
+use crate::engine::heap::{CacheLists, Locked};
 
 /// Which of its home's lists a cache is in.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -20,24 +18,22 @@ pub(super) enum Rest {
     Drowsy,
 }
 
-pub(crate) struct Roster {
-    awake: List<Resting>,
-    drowsy: List<Resting>,
-    /// The bytes that the caches of both lists have room for.
-    room: Cell<usize>,
-    share: Share,
-}
+impl CacheLists {
+    fn awake(&self) -> &List<Resting> {
+        // SAFETY: this is the only use of the field.
+        unsafe { self.active.as_list() }
+    }
 
-impl Roster {
-    pub const fn new() -> Roster {
-        Roster { awake: List::new(), drowsy: List::new(), room: Cell::new(0), share: Share::new() }
+    fn drowsy(&self) -> &List<Resting> {
+        // SAFETY: this is the only use of the field.
+        unsafe { self.idle.as_list() }
     }
 
     fn list(&self, rest: Rest) -> Option<&List<Resting>> {
         match rest {
             Rest::Asleep => None,
-            Rest::Awake => Some(&self.awake),
-            Rest::Drowsy => Some(&self.drowsy),
+            Rest::Awake => Some(self.awake()),
+            Rest::Drowsy => Some(self.drowsy()),
         }
     }
 
@@ -69,22 +65,22 @@ impl Roster {
 impl Locked {
     /// Freezes up to `most` caches that are awake. The caller holds the tree lock.
     pub fn lull_caches(&self, most: usize) {
-        for cache in self.roster.awake.iter().take(most) {
+        for cache in self.caches.awake().iter().take(most) {
             cache.freeze(self);
-            self.roster.set(cache, Rest::Drowsy);
+            self.caches.set(cache, Rest::Drowsy);
         }
     }
 
     /// A cache that has not been thawed since it was lulled. It is not given again.
     pub fn take_drowsy_cache(&self) -> Option<Ptr<Cache>> {
-        self.roster.drowsy.first().inspect(|&cache| self.roster.set(cache, Rest::Asleep))
+        self.caches.drowsy().first().inspect(|&cache| self.caches.set(cache, Rest::Asleep))
     }
 
     pub fn has_drowsy_caches(&self) -> bool {
-        !self.roster.drowsy.is_empty()
+        !self.caches.drowsy().is_empty()
     }
 
     pub fn awake_caches(&self) -> usize {
-        self.roster.awake.iter().count()
+        self.caches.awake().iter().count()
     }
 }

@@ -1,27 +1,32 @@
 //! Where caches come from and go to.
 
 use super::{Cache, Homed, Rest, sizing};
-use crate::heap::{Account, Heap, Locked};
-use crate::page::Tag;
-use crate::raw::{Addr, List, Ptr};
-use crate::sync::Ordering;
+use crate::base::raw::{Addr, List, Ptr};
+use crate::base::sync::Ordering;
+use crate::engine::heap::{Account, CacheLists, Heap, Locked};
+use crate::engine::page::Tag;
 
 const MOST_SPARES: usize = 16;
 
-/// A shard's empty caches. They keep their stacks and some of their batch sizes, because the next
-/// arena or thread is likely to do the same work as the last.
-pub(crate) struct Spares {
-    caches: List<Homed>,
-    count: usize,
-}
-
-impl Spares {
-    pub const fn new() -> Spares {
-        Spares { caches: List::new(), count: 0 }
+impl CacheLists {
+    /// A shard's empty caches. They keep their stacks and some of their batch sizes, because the next
+    /// arena or thread is likely to do the same work as the last.
+    fn spares(&self) -> &List<Homed> {
+        // SAFETY: this is the only use of the field.
+        unsafe { self.spare.as_list() }
     }
 
-    fn take(&mut self) -> Option<Ptr<Cache>> {
-        self.caches.pop_front().inspect(|_| self.count -= 1)
+    fn take_spare(&mut self) -> Option<Ptr<Cache>> {
+        self.spares().pop_front().inspect(|_| self.spare_count -= 1)
+    }
+}
+
+impl Heap {
+    /// The caches that refill from this heap.
+    #[inline(always)]
+    pub fn caches(&self) -> &List<Homed> {
+        // SAFETY: this is the only use of the field.
+        unsafe { self.cache_list.as_list() }
     }
 }
 
@@ -59,12 +64,12 @@ impl Locked {
     /// A cache of `account` with its home here, which no other thread can claim.
     pub fn open_cache(&mut self, account: Ptr<Account>) -> Option<Ptr<Cache>> {
         let heap = self.heap_for(account)?;
-        let cache = self.spares.take().or_else(|| self.make(Cache::new(self.id)))?;
+        let cache = self.caches.take_spare().or_else(|| self.make(Cache::new(self.id)))?;
         cache.tag.set(account.tag());
         cache.heap.set(Some(heap));
         cache.claimant.store(Claimant::RESERVED.0, Ordering::Relaxed);
-        heap.caches.push_back(cache);
-        self.roster.set(cache, Rest::Awake);
+        heap.caches().push_back(cache);
+        self.caches.set(cache, Rest::Awake);
         if heap.is_overdrawn() {
             cache.evict(self);
         }
@@ -74,7 +79,7 @@ impl Locked {
     /// A cache of `account` for `claimant`: one that it has, or an idle one, or a new one.
     pub fn claim_cache(&mut self, account: Ptr<Account>, claimant: Claimant) -> Option<Claim> {
         let heap = self.heap_for(account)?;
-        let held_by = |by: Claimant| heap.caches.iter().find(|cache| cache.claimant.load(Ordering::Acquire) == by.0);
+        let held_by = |by: Claimant| heap.caches().iter().find(|cache| cache.claimant.load(Ordering::Acquire) == by.0);
         held_by(claimant).map(Claim::Held).or_else(|| {
             let cache = held_by(Claimant::NOBODY).or_else(|| self.open_cache(account))?;
             cache.claimant.store(claimant.0, Ordering::Relaxed);
@@ -92,20 +97,26 @@ impl Locked {
         cache.heap.set(None);
         cache.thread.set(None);
         cache.hand_backs.set(0);
-        heap.caches.remove(cache);
-        self.roster.set(cache, Rest::Asleep);
+        heap.caches().remove(cache);
+        self.caches.set(cache, Rest::Asleep);
         for bin in cache.stacked.get().map(|class| cache.bin(class)) {
             bin.batch.set(bin.batch.get() / 2);
         }
-        self.spares.caches.push_front(cache);
-        self.spares.count += 1;
+        self.caches.spares().push_front(cache);
+        self.caches.spare_count += 1;
         self.keep_spare_caches(MOST_SPARES);
     }
 
-    pub fn keep_spare_caches(&mut self, count: usize) {
-        while let Some(cache) = self.spares.caches.last().filter(|_| self.spares.count > count) {
-            self.spares.caches.remove(cache);
-            self.spares.count -= 1;
+    /// Gives the spare caches and the stashed slabs to the page layer.
+    pub fn shed_spares(&mut self) {
+        self.keep_spare_caches(0);
+        self.free_stash();
+    }
+
+    fn keep_spare_caches(&mut self, count: usize) {
+        while let Some(cache) = self.caches.spares().last().filter(|_| self.caches.spare_count > count) {
+            self.caches.spares().remove(cache);
+            self.caches.spare_count -= 1;
             // SAFETY: a cache and its stacks are made on its home, and nothing else leads to a spare.
             unsafe {
                 for bin in cache.stacked.get().map(|class| cache.bin(class)) {

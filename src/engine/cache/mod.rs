@@ -3,22 +3,21 @@
 //! A cache serves one arena, and refills from that arena's heap on one shard: its *home*.
 
 mod bin;
+mod idle;
 mod life;
-mod rest;
 mod sizing;
-mod traffic;
+mod transfer;
 
 pub(crate) use bin::{Bin, Vacancy};
-pub(crate) use life::{Claim, Claimant, Spares};
-use rest::Rest;
-pub(crate) use rest::Roster;
+use idle::Rest;
+pub(crate) use life::{Claim, Claimant};
 
-use crate::class::{Class, Classes};
-use crate::heap::{Heap, ShardId};
-use crate::os::ThreadId;
-use crate::page::Tag;
-use crate::raw::{Addr, Links, Ptr, role};
-use crate::sync::{AtomicUsize, Cell, global};
+use crate::base::os::ThreadId;
+use crate::base::raw::{Addr, Links, Ptr, role};
+use crate::base::sync::{AtomicUsize, Cell, global};
+use crate::engine::class::{Class, Classes};
+use crate::engine::heap::{Heap, ShardId};
+use crate::engine::page::Tag;
 
 /// Blocks up to this size find their bin through a table.
 pub(crate) const TABLED_MAX: usize = 1024;
@@ -48,6 +47,18 @@ impl BinTable {
     }
 }
 
+/// Whether the owner may use the bins. Each state includes those before it, but for the first.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+enum State {
+    Open,
+    /// Pops and pushes fail until the owner next locks the cache's home.
+    Frozen,
+    /// The owner drains it, if it gets there before the thief.
+    Evicted,
+    /// The owner has drained it and left it evicted, because its arena is over a limit.
+    OverLimit,
+}
+
 /// The lock of its home guards the cells. `tag`, `heap` and `home` do not change while it has an
 /// owner, so the owner reads those with no lock.
 #[repr(C, align(64))]
@@ -60,10 +71,7 @@ pub(crate) struct Cache {
     claimant: AtomicUsize,
     /// Bytes that have left the bins for another shard. It changes only under some shard's lock.
     pub in_transit: AtomicUsize,
-    frozen: Cell<bool>,
-    evicted: Cell<bool>,
-    /// Its owner has emptied it and evicted it again, because its arena is over a limit.
-    barred: Cell<bool>,
+    state: Cell<State>,
     /// The classes whose bins have a stack.
     stacked: Cell<Classes>,
     /// Those whose bins have been refilled since they were last full.
@@ -110,9 +118,7 @@ impl Cache {
             home,
             claimant: AtomicUsize::new(0),
             in_transit: AtomicUsize::new(0),
-            frozen: Cell::new(false),
-            evicted: Cell::new(false),
-            barred: Cell::new(false),
+            state: Cell::new(State::Open),
             stacked: Cell::new(Classes::NONE),
             emptied: Cell::new(Classes::NONE),
             hand_backs: Cell::new(0),
@@ -126,7 +132,7 @@ impl Cache {
         }
     }
 
-    crate::sync::const_unless_loom! {
+    crate::base::sync::const_unless_loom! {
         /// A cache on which every fast path fails, so that they need no check for having none.
         pub fn none() -> Ptr<Cache> {
             Ptr::from_static(&NONE.0)
@@ -136,6 +142,11 @@ impl Cache {
     #[inline(always)]
     pub fn tag(&self) -> Tag {
         self.tag.get()
+    }
+
+    #[inline(always)]
+    fn is_frozen(&self) -> bool {
+        self.state.get() != State::Open
     }
 
     #[inline(always)]

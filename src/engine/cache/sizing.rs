@@ -4,9 +4,9 @@
 
 use super::bin::PAD;
 use super::{Cache, TABLED_MAX};
-use crate::class::Class;
-use crate::heap::Locked;
-use crate::raw::Addr;
+use crate::base::raw::Addr;
+use crate::engine::class::Class;
+use crate::engine::heap::Locked;
 
 /// The slots of a stack at each of its sizes. With the pad, each is a power of two.
 const STACKS: [usize; 6] = [16 - PAD, 64 - PAD, 256 - PAD, 512 - PAD, 1024 - PAD, 4096 - PAD];
@@ -99,7 +99,7 @@ impl Cache {
         unsafe { bin.rebase(stack + PAD * size_of::<Addr>(), room) };
         self.span_room.set(self.span_room.get() + cost);
         self.slab_room.set(self.slab_room.get() + (gained - cost) as u32);
-        shard.roster.recount(self);
+        shard.caches.recount(self);
         match old_stack {
             Some(old) if old == stack => return,
             // SAFETY: the stack came from this shard, and its blocks have moved.

@@ -1,12 +1,12 @@
 //! Batches of blocks between a cache and the heaps.
 
-use super::{Cache, Load, Rest, TABLED_MAX, sizing};
-use crate::class::Class;
-use crate::corruption::{Checked, ensure};
-use crate::heap::{self, Account, AllShards, Fill, Heap, Limits, Locked, Shortfall};
-use crate::os::ThreadId;
-use crate::page::UNIT;
-use crate::raw::{Addr, Ptr};
+use super::{Cache, Load, Rest, State, TABLED_MAX, sizing};
+use crate::base::corruption::{Checked, ensure};
+use crate::base::os::ThreadId;
+use crate::base::raw::{Addr, Ptr};
+use crate::engine::class::Class;
+use crate::engine::heap::{self, Account, AllShards, Fill, Heap, Limits, Locked, Shortfall};
+use crate::engine::page::UNIT;
 
 /// Blocks up to this size often share a pair of cache lines with a neighbour.
 const SHARES_LINES: usize = 128;
@@ -19,13 +19,13 @@ impl Cache {
     #[inline]
     pub fn lock_home(&self) -> (Locked, Ptr<Heap>) {
         let shard = self.home.lock();
-        let Some(heap) = self.heap.get() else { crate::os::fatal(format_args!("a spare cache was used")) };
-        (if self.frozen.get() { self.wake(shard, heap) } else { shard }, heap)
+        let Some(heap) = self.heap.get() else { crate::base::os::fatal(format_args!("a spare cache was used")) };
+        (if self.is_frozen() { self.wake(shard, heap) } else { shard }, heap)
     }
 
     #[cold]
     fn wake(&self, mut shard: Locked, heap: Ptr<Heap>) -> Locked {
-        let (evicted, barred) = (self.evicted.get(), self.barred.get());
+        let (evicted, barred) = (self.state.get() >= State::Evicted, self.state.get() == State::OverLimit);
         if evicted && !barred {
             drop(shard);
             // SAFETY: the caller is the owner.
@@ -40,7 +40,7 @@ impl Cache {
             self.thaw(&shard);
             if stays_out {
                 self.evict(&shard);
-                self.barred.set(true);
+                self.state.set(State::OverLimit);
             }
         }
         shard
@@ -48,11 +48,9 @@ impl Cache {
 
     fn thaw(&self, home: &Locked) {
         self.stacked.get().for_each(|class| self.thaw_bin(class));
-        self.frozen.set(false);
-        self.evicted.set(false);
-        self.barred.set(false);
+        self.state.set(State::Open);
         // SAFETY: caches are only ever made in place, and leave the roster before they are freed.
-        home.roster.set(unsafe { Ptr::at(Addr::of(self)) }, Rest::Awake);
+        home.caches.set(unsafe { Ptr::at(Addr::of(self)) }, Rest::Awake);
     }
 
     /// Takes a block after a pop has failed, and more for the pops to come.
@@ -66,7 +64,7 @@ impl Cache {
             return shard.take_span(heap, class.size(), UNIT, Fill::Anything, limits).map(|block| block.addr);
         }
         let batch = usize::from(bin.batch.get()).max(sizing::first_batch(class));
-        if self.frozen.get() || self.make_room(&mut shard, class, batch) == 0 {
+        if self.is_frozen() || self.make_room(&mut shard, class, batch) == 0 {
             return shard.take_small(heap, class, limits).map(|block| block.addr);
         }
         bin.fill(batch, |slots| shard.take(heap, class, slots, limits))?;
@@ -87,7 +85,7 @@ impl Cache {
             return;
         }
         let has_run_empty = self.emptied.replace(self.emptied.get().without(class)).contains(class);
-        let is_kept = !self.frozen.get() && !self.hands_back(class);
+        let is_kept = !self.is_frozen() && !self.hands_back(class);
         let room = if is_kept { self.make_room_for_a_free(&mut shard, class, has_run_empty) } else { 0 };
         if bin.push(block) {
             return;
@@ -120,10 +118,10 @@ impl Cache {
     /// Under one lock, that changes no live figure.
     pub fn shed_at_home(&self) {
         let mut shard = self.home.lock();
-        if self.evicted.get() {
+        if self.state.get() >= State::Evicted {
             return;
         }
-        if self.frozen.get() {
+        if self.is_frozen() {
             self.thaw(&shard);
         }
         for class in self.stacked.get() {
@@ -142,10 +140,10 @@ impl Cache {
     pub fn welcome(&self, home: &Locked, thread: Option<ThreadId>) {
         self.thread.set(thread);
         self.hand_backs.set(HAND_BACKS);
-        if !self.frozen.get() {
+        if !self.is_frozen() {
             let tiny = self.stacked.get().take_while(|class| class.size() <= SHARES_LINES);
             tiny.for_each(|class| self.give_up_room(class));
-            home.roster.recount(self);
+            home.caches.recount(self);
         }
     }
 }
@@ -154,14 +152,14 @@ impl Cache {
 impl Cache {
     /// Makes pops and pushes fail until the owner next locks the cache's home, which the caller has locked.
     pub fn freeze(&self, _home: &Locked) {
-        self.frozen.set(true);
+        self.state.set(self.state.get().max(State::Frozen));
         self.stacked.get().for_each(|class| self.bin(class).freeze());
     }
 
     /// Freezes the cache, and has its owner drain it if the owner comes before the thief.
     pub fn evict(&self, home: &Locked) {
         self.freeze(home);
-        self.evicted.set(true);
+        self.state.set(self.state.get().max(State::Evicted));
     }
 
     /// Gives the blocks of a frozen cache back to the heaps. It stops if the owner thaws it.
@@ -174,7 +172,7 @@ impl Cache {
         let mut load = Load::new();
         for class in self.stacked.get() {
             let bin = self.bin(class);
-            while self.frozen.get() && bin.len() > 0 {
+            while self.is_frozen() && bin.len() > 0 {
                 // SAFETY: the bin is still frozen; the rest is the caller's promise.
                 let blocks = load.copy(unsafe { bin.blocks() });
                 bin.note_taken(blocks.len());
@@ -217,7 +215,7 @@ impl Cache {
     pub unsafe fn verify(&self, shards: &AllShards, account: Ptr<Account>) -> Checked {
         ensure(self.tag() == account.tag(), "a cache has another arena's tag", Addr::of(self))?;
         let mut load = Load::new();
-        self.stacked.get().filter(|_| self.frozen.get()).try_for_each(|class| {
+        self.stacked.get().filter(|_| self.is_frozen()).try_for_each(|class| {
             // SAFETY: the bin is frozen; the rest is the caller's promise.
             let blocks = unsafe { self.bin(class).blocks() };
             for start in (0..blocks.len()).step_by(sizing::MOST_LOAD) {

@@ -3,10 +3,9 @@
 //! A heap charges in advance and keeps the change as credit, so most batches touch no shared line.
 
 use super::{Heap, ShardId, add, sub};
-use crate::page::Tag;
-use crate::pass_through::Holdings;
-use crate::raw::{AtomicLink, Ptr};
-use crate::sync::{AtomicBool, AtomicUsize, Ordering::Relaxed};
+use crate::base::raw::{AtomicLink, Opaque, Ptr};
+use crate::base::sync::{AtomicBool, AtomicUsize, Ordering::Relaxed};
+use crate::engine::page::Tag;
 
 pub(crate) const DEFAULT_PAGE_SIZE: usize = 64 << 10;
 
@@ -69,6 +68,15 @@ impl Gauge {
     }
 }
 
+/// An arena's blocks in pass-through mode. Their bytes are its account's own level.
+pub(crate) struct Holdings {
+    pub count: core::sync::atomic::AtomicUsize,
+    pub group: Opaque,
+}
+
+// SAFETY: the first shard's lock guards the group.
+unsafe impl Sync for Holdings {}
+
 /// The part of an arena that its heaps know. Levels change only under some shard's lock, but for
 /// the root's in pass-through mode.
 pub(crate) struct Account {
@@ -103,7 +111,7 @@ impl Account {
             parent,
             page_size,
             heaps: AtomicLink::none(),
-            holdings: Holdings::new(),
+            holdings: Holdings { count: core::sync::atomic::AtomicUsize::new(0), group: Opaque::new() },
         }
     }
 

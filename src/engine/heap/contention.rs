@@ -3,8 +3,8 @@
 //! That lock is the first thing that many cores queue for. A shard that keeps meeting others there
 //! holds on to more free memory, and so comes less often. One that does not keeps little.
 
-use crate::page::{self, Pages};
-use crate::sync::Guard;
+use crate::base::sync::Guard;
+use crate::engine::page::{self, Pages};
 
 /// A collision undoes this many visits that had none.
 const COLLISION: u16 = 16;

@@ -1,11 +1,11 @@
 //! Taking blocks back.
 
 use super::{Account, Heap, Locked, ShardId, sub};
-use crate::class::{Class, Route};
-use crate::page::{self, Kind, Segment, Span};
-use crate::raw::{Addr, Ptr};
-use crate::slab::bad_free;
-use crate::sync::{AtomicUsize, Ordering::Relaxed};
+use crate::base::raw::{Addr, Ptr};
+use crate::base::sync::{AtomicUsize, Ordering::Relaxed};
+use crate::engine::class::{Class, Route};
+use crate::engine::page::{self, Kind, Segment, Span};
+use crate::engine::slab::bad_free;
 
 /// The span of a block that has been handed out and not taken back.
 ///

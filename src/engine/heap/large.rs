@@ -6,10 +6,10 @@ use core::ops::Range;
 
 use super::give::span_of;
 use super::{Account, Heap, Limits, Locked, ShardId, Shortfall, add, sub};
-use crate::class::Route;
-use crate::page::{self, Kind, Purpose, Span, Taken};
-use crate::raw::{Addr, Ptr};
-use crate::slab::bad_free;
+use crate::base::raw::{Addr, Ptr};
+use crate::engine::class::Route;
+use crate::engine::page::{self, Kind, Purpose, Span, Taken};
+use crate::engine::slab::bad_free;
 
 /// A block just taken.
 pub(crate) struct Block {

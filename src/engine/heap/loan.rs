@@ -11,11 +11,11 @@
 use core::ops::Range;
 
 use super::{Heap, Locked, add, sub};
-use crate::class::Class;
-use crate::page::{Kind, Segment, Span, Tag};
-use crate::raw::{Addr, Ptr};
-use crate::slab::bad_free;
-use crate::sync::{Ordering, fence};
+use crate::base::raw::{Addr, Ptr};
+use crate::base::sync::{Ordering, fence};
+use crate::engine::class::Class;
+use crate::engine::page::{Kind, Segment, Span, Tag};
+use crate::engine::slab::bad_free;
 
 /// A heap lends only when it has inherited more slabs than this, since a loan slows frees down.
 const INHERITED_KEPT: usize = 8;

@@ -1,8 +1,8 @@
 //! The two ends of a heap: its blocks pass to the parent arena, or are all freed at once.
 
 use super::{Account, Heap, Locked, add};
-use crate::page::{self, Kind, Listed};
-use crate::raw::{List, Ptr};
+use crate::base::raw::{List, Ptr};
+use crate::engine::page::{self, Kind, Listed};
 
 /// A heap of up to this many spans has each of them visited when it merges.
 const ALWAYS_VISITED: usize = 64;
@@ -51,7 +51,7 @@ impl Locked {
         } else {
             heap
         };
-        smaller.spans().for_each(|span| span.deed.set(target.deed.get()));
+        smaller.spans().for_each(|span| span.deed().set(target.deed.get()));
         target.tagged.append(&heap.tagged);
         target.untagged.append(&heap.untagged);
         target.partial.iter().zip(&heap.partial).for_each(|(to, from)| to.append(from));

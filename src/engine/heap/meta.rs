@@ -4,9 +4,9 @@ use core::alloc::Layout;
 
 use super::give::span_of;
 use super::{Fill, Limits, Locked, ShardId, give_one, give_uncached, take_huge};
-use crate::class::{Class, Route, SMALL_MAX, last_byte};
-use crate::pass_through;
-use crate::raw::{Addr, Ptr};
+use crate::base::pass_through;
+use crate::base::raw::{Addr, Ptr};
+use crate::engine::class::{Class, Route, SMALL_MAX, last_byte};
 
 const fn class_of<T>() -> Class {
     assert!(size_of::<T>() <= SMALL_MAX);

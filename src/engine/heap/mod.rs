@@ -5,7 +5,7 @@
 //! span alone, even while the span is passing to another arena.
 
 mod account;
-mod crowding;
+mod contention;
 mod give;
 mod large;
 mod loan;
@@ -13,32 +13,40 @@ mod merge;
 pub(crate) mod meta;
 mod purge;
 #[cfg(feature = "debug-tracking")]
-mod seize;
+mod quarantine;
+mod retired;
 mod shard;
-mod stash;
 mod survey;
 mod take;
 mod verify;
 
-pub(crate) use account::{Account, DEFAULT_PAGE_SIZE, Limits, Shortfall};
+pub(crate) use account::{Account, DEFAULT_PAGE_SIZE, Holdings, Limits, Shortfall};
 pub(crate) use give::{give_all, give_one, with_owner};
 pub(crate) use large::{Block, Fill, give_uncached, resize, take_huge};
 pub(crate) use loan::is_guests_block;
 #[cfg(feature = "debug-tracking")]
-pub(crate) use seize::Seized;
-pub(crate) use shard::{AllShards, Locked, ShardId};
+pub(crate) use quarantine::Seized;
+pub(crate) use shard::{AllShards, CacheLists, Locked, ShardId};
 pub(crate) use survey::survey;
 
-use crate::cache::Homed;
-use crate::class::Class;
-use crate::page::{Kind, Listed, Owned, Span, Tag, UNIT};
-use crate::raw::{AtomicLink, List, Ptr};
-use crate::sync::{Cell, Ordering};
+use crate::base::raw::{AtomicLink, List, Opaque, Ptr};
+use crate::base::sync::{Cell, Ordering};
+use crate::engine::class::Class;
+use crate::engine::page::{Kind, Listed, Owned, Span, Tag, UNIT};
 
 /// What a span points at to find its heap. When two heaps unite, the one with more spans keeps
 /// its deed, so a long chain of merges does not visit every span at every step.
 pub(crate) struct Deed {
     heap: Cell<Ptr<Heap>>,
+}
+
+impl Span {
+    /// `None` in the allocator's own heaps.
+    #[inline(always)]
+    fn deed(&self) -> &Cell<Option<Ptr<Deed>>> {
+        // SAFETY: this is the only use of the field.
+        unsafe { self.owner.as_link() }
+    }
 }
 
 /// One arena's memory on one shard, whose lock guards the cells.
@@ -61,7 +69,7 @@ pub(crate) struct Heap {
     pub reserved: Cell<usize>,
     credit: Cell<usize>,
     /// The caches that refill from this heap.
-    pub caches: List<Homed>,
+    pub cache_list: Opaque,
     /// Spans whose units carry this arena's tag, and the rest.
     tagged: List<Owned>,
     untagged: List<Owned>,
@@ -97,7 +105,7 @@ impl Heap {
             moving_blocks: Cell::new(0),
             reserved: Cell::new(0),
             credit: Cell::new(0),
-            caches: List::new(),
+            cache_list: Opaque::new(),
             tagged: List::new(),
             untagged: List::new(),
             span_count: Cell::new(0),
@@ -125,7 +133,7 @@ impl Heap {
 
     /// Becomes the owner of a span that has none. The caller sees to the byte counts.
     fn attach(&self, span: Ptr<Span>, shard: ShardId) {
-        span.deed.set(self.deed.get());
+        span.deed().set(self.deed.get());
         span.shard.store(shard.0, Ordering::Release);
         self.untagged.push_back(span);
         add(&self.span_count, 1);
@@ -142,7 +150,7 @@ impl Heap {
         }
         self.partial(span.kind.get()).remove(span);
         self.set_inherited(span, false);
-        span.deed.set(None);
+        span.deed().set(None);
         sub(&self.span_count, 1);
     }
 

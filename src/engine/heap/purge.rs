@@ -3,11 +3,12 @@
 use core::time::Duration;
 
 use super::{Locked, ShardId};
-use crate::bits;
-use crate::os;
-use crate::page::backlog::Share;
-use crate::page::{Age, Queued, Reach, Span, UNIT};
-use crate::raw::{Addr, List, Ptr, Purged};
+use crate::base::bits;
+use crate::base::os;
+use crate::base::os::Purged;
+use crate::base::raw::{Addr, List, Ptr};
+use crate::engine::page::backlog::Share;
+use crate::engine::page::{Age, Queued, Reach, Span, UNIT};
 
 /// The least time for which a purge works, and then steps aside, while others want the shard.
 const TURN: Duration = Duration::from_micros(50);
@@ -122,7 +123,7 @@ impl Locked {
             }
         }
         if returned > 0 {
-            crate::page::lock().suspend_huge_pages(slab.segment());
+            crate::engine::page::lock().suspend_huge_pages(slab.segment());
         }
         returned
     }

@@ -1,8 +1,8 @@
 //! Taking spans out of circulation, so that `debug-tracking` can make them inaccessible.
 
 use super::{Heap, Locked, sub};
-use crate::page::{self, Kind, Span};
-use crate::raw::Ptr;
+use crate::base::raw::Ptr;
+use crate::engine::page::{self, Kind, Span};
 
 /// A span that no heap owns, and that the page layer does not know to be free.
 #[derive(Clone, Copy)]

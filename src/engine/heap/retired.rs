@@ -1,8 +1,8 @@
 //! A shard's empty slabs, kept so that most slabs come and go without the page lock.
 
-use crate::page::backlog::Share;
-use crate::page::{self, Listed, Span, UNIT};
-use crate::raw::{List, Ptr};
+use crate::base::raw::{List, Ptr};
+use crate::engine::page::backlog::Share;
+use crate::engine::page::{self, Listed, Span, UNIT};
 
 const MOST_UNITS: usize = 16;
 /// What it holds when the page lock is not crowded. Only the rest counts in the backlog.

@@ -8,15 +8,15 @@ use core::sync::atomic::AtomicUsize;
 
 use once_cell::race::OnceNonZeroUsize;
 
-use super::crowding::Crowding;
+use super::contention::Crowding;
 use super::purge::Queue;
-use super::stash::Stash;
+use super::retired::Stash;
 use super::{Account, Deed, Heap};
-use crate::cache::{Roster, Spares};
-use crate::os;
-use crate::page::Span;
-use crate::raw::{Addr, Ptr};
-use crate::sync::{Cell, Guard, Lock, MOST_SHARDS, Ordering, global};
+use crate::base::os;
+use crate::base::raw::{Addr, Opaque, Ptr};
+use crate::base::sync::{Cell, Guard, Lock, MOST_SHARDS, Ordering, global};
+use crate::engine::page::Span;
+use crate::engine::page::backlog::Share;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) struct ShardId(pub(super) u8);
@@ -29,8 +29,18 @@ pub(crate) struct Shard {
     pub(super) stash: Stash,
     pub(super) queue: Queue,
     pub crowding: Crowding,
-    pub spares: Spares,
-    pub roster: Roster,
+    pub caches: CacheLists,
+}
+
+/// What the caches keep under a shard's lock.
+pub(crate) struct CacheLists {
+    pub spare: Opaque,
+    pub spare_count: usize,
+    pub active: Opaque,
+    pub idle: Opaque,
+    /// The bytes that the active and idle ones have room for.
+    pub room: Cell<usize>,
+    pub share: Share,
 }
 
 #[repr(align(128))]
@@ -43,8 +53,16 @@ struct Slot {
 global! {
     static SHARDS: [Slot; MOST_SHARDS] = [const {
         let meta = Heap::new(None, ShardId(0));
-        let (stash, queue, spares, roster) = (Stash::new(), Queue::new(), Spares::new(), Roster::new());
-        let shard = Shard { meta, root: None, stash, queue, crowding: Crowding::new(), spares, roster };
+        let caches = CacheLists {
+            spare: Opaque::new(),
+            spare_count: 0,
+            active: Opaque::new(),
+            idle: Opaque::new(),
+            room: Cell::new(0),
+            share: Share::new(),
+        };
+        let (stash, queue) = (Stash::new(), Queue::new());
+        let shard = Shard { meta, root: None, stash, queue, crowding: Crowding::new(), caches };
         Slot { shard: Lock::new(shard), threads: AtomicUsize::new(0) }
     }; MOST_SHARDS];
 }
@@ -144,7 +162,7 @@ impl Locked {
     /// The heap of a span that is in use on this shard.
     #[inline]
     pub(super) fn heap_of(&self, span: Ptr<Span>) -> Ptr<Heap> {
-        span.deed.get().map_or_else(|| self.meta_heap(), |deed| deed.heap.get())
+        span.deed().get().map_or_else(|| self.meta_heap(), |deed| deed.heap.get())
     }
 
     #[inline]
@@ -168,9 +186,8 @@ impl Locked {
         Some(heap)
     }
 
-    /// Gives the spare caches and the stashed slabs to the page layer.
-    pub fn shed_spares(&mut self) {
-        self.keep_spare_caches(0);
+    /// Gives the stashed slabs to the page layer.
+    pub fn free_stash(&mut self) {
         self.stash.shrink_to(0);
     }
 

@@ -1,8 +1,8 @@
 //! Listing a heap's spans, a few at a time, so that its shard is never locked for long.
 
 use super::Heap;
-use crate::page::Kind;
-use crate::raw::Ptr;
+use crate::base::raw::Ptr;
+use crate::engine::page::Kind;
 
 const BATCH: usize = 128;
 

@@ -5,10 +5,10 @@
 //! each slab is a step, and slabs double in length every few steps, up to the arena's page size.
 
 use super::{Account, Block, DEFAULT_PAGE_SIZE, Heap, Limits, Locked, Shortfall, add, sub};
-use crate::class::Class;
-use crate::page::{Kind, Purpose, Span, UNIT};
-use crate::raw::{Addr, Ptr};
-use crate::slab::{self, MIXED_LEN, SLAB_MAX};
+use crate::base::raw::{Addr, Ptr};
+use crate::engine::class::Class;
+use crate::engine::page::{Kind, Purpose, Span, UNIT};
+use crate::engine::slab::{self, MIXED_LEN, SLAB_MAX};
 
 /// The largest block of a mixed slab.
 const NURSERY_MAX: usize = 512;

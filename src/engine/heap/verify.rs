@@ -1,10 +1,10 @@
 //! The invariants of heaps and slabs.
 
 use super::{Account, AllShards, Heap, Locked, ShardId, tagged_len};
-use crate::class::Class;
-use crate::corruption::{Checked, ensure};
-use crate::page::{Kind, Segment, Span, Tag, UNIT};
-use crate::raw::{Addr, Ptr};
+use crate::base::corruption::{Checked, ensure};
+use crate::base::raw::{Addr, Ptr};
+use crate::engine::class::Class;
+use crate::engine::page::{Kind, Segment, Span, Tag, UNIT};
 
 #[derive(Default)]
 struct Tally {
@@ -52,7 +52,7 @@ impl AllShards {
             }
         });
         ensure(span.is_some(), "a cached block is also free: it was freed twice", block)?;
-        let owner = span.and_then(|span| span.holder_of(block, class).deed.get()?.heap.get().account.get());
+        let owner = span.and_then(|span| span.holder_of(block, class).deed().get()?.heap.get().account.get());
         ensure(owner == Some(account), "a cached block belongs to another arena", block)
     }
 }

@@ -4,8 +4,8 @@ use core::alloc::Layout;
 use core::cell::Cell;
 use core::fmt;
 
-use crate::sync::local;
-use crate::units::Bytes;
+use crate::base::sync::local;
+use crate::base::units::Bytes;
 
 const NAME_BYTES: usize = 64;
 

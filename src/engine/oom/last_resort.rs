@@ -6,9 +6,9 @@ use core::sync::atomic::{AtomicPtr, Ordering};
 use std::panic;
 
 use super::{AllocFailure, FailureCause};
-use crate::page::{self, Reserve};
-use crate::sync::local;
-use crate::thread;
+use crate::base::sync::local;
+use crate::engine::page::{self, Reserve};
+use crate::engine::thread;
 
 /// What an out-of-memory handler wants done.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

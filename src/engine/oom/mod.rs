@@ -9,9 +9,10 @@ use core::sync::atomic::Ordering::Relaxed;
 pub use failure::{AllocFailure, FailureCause, last_failure};
 pub use last_resort::{OomResponse, emergency_reserve, set_emergency_reserve, set_oom_handler};
 
-use crate::heap::{Limits, Shortfall};
-use crate::tree::{Handle, Refusal, Tree};
-use crate::{os, purge, thread};
+use crate::base::os;
+use crate::engine::heap::{Limits, Shortfall};
+use crate::engine::tree::{Handle, Refusal, Tree};
+use crate::engine::{purge, thread};
 
 /// No process has this much address space. Nothing is given up for such a request, and the handler is
 /// not called, since all that it freed would be in vain.

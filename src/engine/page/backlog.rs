@@ -1,6 +1,6 @@
 //! How much free memory is still resident, and whether anyone is seeing to it.
 
-use crate::sync::{AtomicBool, AtomicU8, AtomicUsize, Cell, Ordering::Relaxed, Ordering::SeqCst, global};
+use crate::base::sync::{AtomicBool, AtomicU8, AtomicUsize, Cell, Ordering::Relaxed, Ordering::SeqCst, global};
 
 /// With less than this waiting, purging does not start. A small program never pays for it.
 const WORTH_PURGING: usize = 8 << 20;

@@ -5,9 +5,9 @@
 
 use super::Pages;
 use super::span::{Listed, Span};
-use crate::os;
-use crate::raw::{Addr, Links, List, Ptr, role};
-use crate::sync::Cell;
+use crate::base::os;
+use crate::base::raw::{Addr, Links, List, Ptr, role};
+use crate::base::sync::Cell;
 
 const CHUNK: usize = 64 << 10;
 const SLOTS: usize = CHUNK / size_of::<Span>();

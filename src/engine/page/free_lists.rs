@@ -2,7 +2,7 @@
 
 use super::span::{Listed, Span};
 use super::{SEGMENT, UNIT};
-use crate::raw::{List, Ptr};
+use crate::base::raw::{List, Ptr};
 
 const LISTS: usize = list_of(SEGMENT) + 1;
 /// How many spans of the request's own list, where some are too short, are looked at.

@@ -3,8 +3,8 @@
 use super::segment::{Paging, Segment};
 use super::spans::free_at;
 use super::{Pages, Purpose, SEGMENT, Span, UNIT, backlog};
-use crate::raw::{Addr, Ptr};
-use crate::{os, settings};
+use crate::base::raw::{Addr, Ptr};
+use crate::base::{os, settings};
 
 /// The first segment is this long and has no huge pages, so a small program stays small.
 const FIRST_SEGMENT: usize = 4 << 20;

@@ -3,11 +3,11 @@
 //! A freed mapping stays idle for a while, because faulting it in again would cost far more than
 //! anything else that the allocator does. System calls are made without the page lock.
 
+use super::retained::discard;
 use super::span::{Age, Indexed, Listed};
-use super::vacant::discard;
 use super::{HUGE_STEP, Pages, Purpose, Span, Taken, lock};
-use crate::os;
-use crate::raw::{Addr, List, Ptr};
+use crate::base::os;
+use crate::base::raw::{Addr, List, Ptr};
 
 const BUCKETS: usize = 509;
 const MOST_IDLE: usize = 16;

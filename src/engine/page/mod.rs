@@ -9,11 +9,11 @@ mod growth;
 mod huge;
 mod purge;
 mod reserve;
+mod retained;
 mod segment;
 mod span;
 mod spans;
 mod unmap;
-mod vacant;
 mod verify;
 
 use core::ops::Range;
@@ -29,17 +29,10 @@ pub(crate) use segment::{Segment, Tag};
 pub(crate) use span::{Age, Kind, Listed, Owned, Queued, SLAB_GRAINS, Span};
 pub(crate) use unmap::unmap_free;
 
-use crate::raw::{Addr, List, Ptr};
-use crate::sync::{Guard, Lock, global};
-
-/// The grain of spans, whatever the OS's page size is.
-pub(crate) const UNIT: usize = 4 << 10;
-/// The alignment of a segment, and its greatest length.
-const SEGMENT: usize = if usize::BITS >= 64 { 64 << 20 } else { 8 << 20 };
-/// Blocks above this size get a mapping of their own.
-pub(crate) const SPAN_MAX: usize = SEGMENT / 4;
-/// Mappings are multiples of the largest page size in use anywhere.
-pub(crate) const HUGE_STEP: usize = 64 << 10;
+use crate::base::raw::{Addr, List, Ptr};
+use crate::base::sync::{Guard, Lock, global};
+use crate::engine::class::SEGMENT;
+pub(crate) use crate::engine::class::{HUGE_STEP, UNIT};
 
 /// What a span is wanted for, which tells how densely it is likely to be touched.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -63,7 +56,7 @@ pub(crate) struct Pages {
     segments: List<Segments>,
     descriptors: Descriptors,
     huge: huge::Mappings,
-    vacant: vacant::Vacancies,
+    vacant: retained::Vacancies,
     growth: Growth,
     /// Bytes of free spans that wait to be purged.
     waiting: usize,
@@ -78,7 +71,7 @@ global! {
         segments: List::new(),
         descriptors: Descriptors::new(),
         huge: huge::Mappings::new(),
-        vacant: vacant::Vacancies::new(),
+        vacant: retained::Vacancies::new(),
         growth: Growth::new(),
         waiting: 0,
         share: backlog::Share::new(),

@@ -7,9 +7,10 @@ use core::ops::Range;
 use super::growth::HUGE_PAGE;
 use super::segment::{Map, Paging, Segment, unit_of};
 use super::spans::free_at;
-use super::{Age, Pages, Span, UNIT, lock, vacant};
-use crate::os;
-use crate::raw::{Addr, List, Ptr, Purged};
+use super::{Age, Pages, Span, UNIT, lock, retained};
+use crate::base::os;
+use crate::base::os::Purged;
+use crate::base::raw::{Addr, List, Ptr};
 
 /// The most that is purged by one system call, during which the kernel holds up page faults.
 const MOST_AT_ONCE: usize = 8 << 20;
@@ -67,7 +68,7 @@ fn purge_mappings(reach: Reach) -> usize {
         };
         pages.huge.remove_idle(span);
         drop(pages);
-        returned += vacant::discard(span);
+        returned += retained::discard(span);
     }
 }
 
@@ -116,7 +117,7 @@ impl Pages {
             free_at(segment, body.start).is_some_and(is_purged) && !pages.growth.is_first(segment.addr())
         };
         let spent = self.segments.iter().filter(|&segment| is_spent(self, segment)).count();
-        let mut surplus = spent.saturating_sub(vacant::most_unused(self.occupied_mappings() - spent));
+        let mut surplus = spent.saturating_sub(retained::most_unused(self.occupied_mappings() - spent));
         let segments = List::new();
         segments.append(&self.segments);
         while let Some(segment) = segments.pop_front() {

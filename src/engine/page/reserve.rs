@@ -1,7 +1,7 @@
 //! Reserves: mappings that exist only to be unmapped.
 
 use super::{HUGE_STEP, lock};
-use crate::os;
+use crate::base::os;
 
 #[derive(Clone, Copy)]
 pub(crate) enum Reserve {

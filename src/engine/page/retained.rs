@@ -5,8 +5,9 @@
 //! is then *vacant*: its addresses wait for another block.
 
 use super::{Listed, Pages, Span, Taken, lock};
-use crate::os;
-use crate::raw::{List, Ptr, Purged};
+use crate::base::os;
+use crate::base::os::Purged;
+use crate::base::raw::{List, Ptr};
 
 /// With more mappings than this in use, freed ones become vacant.
 const CROWDED: usize = 2048;

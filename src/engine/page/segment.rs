@@ -8,9 +8,9 @@ use core::ops::Range;
 
 use super::span::Span;
 use super::{SEGMENT, UNIT};
-use crate::bits::Bits;
-use crate::raw::{Addr, Links, Ptr, role};
-use crate::sync::{AtomicUsize, Cell, Ordering::Relaxed};
+use crate::base::bits::Bits;
+use crate::base::raw::{Addr, Links, Ptr, role};
+use crate::base::sync::{AtomicUsize, Cell, Ordering::Relaxed};
 
 /// What a free compares with its cache's tag, to learn in one load whether it may keep the block.
 ///

@@ -1,9 +1,8 @@
 //! The descriptor of a run of units.
 
-use crate::class::Class;
-use crate::heap::Deed;
-use crate::raw::{Addr, Links, Ptr, role};
-use crate::sync::{AtomicU8, AtomicU64, Cell, Ordering::Relaxed};
+use crate::base::raw::{Addr, Links, Opaque, Ptr, role};
+use crate::base::sync::{AtomicU8, AtomicU64, Cell, Ordering::Relaxed};
+use crate::engine::class::Class;
 
 /// The most grains that a slab has.
 pub(crate) const SLAB_GRAINS: usize = 1024;
@@ -40,8 +39,8 @@ pub(crate) enum Age {
 pub(crate) struct Span {
     pub base: Cell<Addr>,
     pub len: Cell<usize>,
-    /// Leads to the owning heap. `None` in the allocator's own heaps.
-    pub deed: Cell<Option<Ptr<Deed>>>,
+    /// Leads to the owning heap.
+    pub owner: Opaque,
     /// The other side of a loan; see `heap::loan`.
     pub partner: Cell<Option<Ptr<Span>>>,
     /// A bit for each unit of a slab that has been purged since it was last handed out.
@@ -96,7 +95,7 @@ impl Span {
         Span {
             base: Cell::new(base),
             len: Cell::new(len),
-            deed: Cell::new(None),
+            owner: Opaque::new(),
             partner: Cell::new(None),
             purged: Cell::new(0),
             waiting: Cell::new(0),

@@ -7,8 +7,8 @@ use core::ops::Range;
 use super::free_lists::FreeLists;
 use super::segment::{Map, Segment, unit_of};
 use super::{Pages, Purpose, Span, Taken, UNIT};
-use crate::os;
-use crate::raw::{Addr, Ptr};
+use crate::base::os;
+use crate::base::raw::{Addr, Ptr};
 
 impl Pages {
     /// Takes `len` bytes, whole units, at a multiple of `align`.

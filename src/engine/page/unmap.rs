@@ -3,8 +3,8 @@
 use super::segment::{Map, Segment, unit_of};
 use super::spans::free_at;
 use super::{Pages, UNIT, lock};
-use crate::os;
-use crate::raw::{Addr, List, Ptr};
+use crate::base::os;
+use crate::base::raw::{Addr, List, Ptr};
 
 /// Unmaps every mapping that is free, and the free end of every segment.
 pub(crate) fn unmap_free() {

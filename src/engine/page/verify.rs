@@ -2,8 +2,8 @@
 
 use super::segment::Map;
 use super::{Kind, Pages, Segment, Tag, UNIT};
-use crate::corruption::{Checked, ensure};
-use crate::raw::{Addr, Ptr};
+use crate::base::corruption::{Checked, ensure};
+use crate::base::raw::{Addr, Ptr};
 
 #[derive(Default)]
 struct Tally {

@@ -4,35 +4,22 @@
 //! hide no race from ThreadSanitizer. All others hold the table's lock.
 
 use core::alloc::{GlobalAlloc, Layout};
-use core::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+use core::sync::atomic::Ordering::Relaxed;
 use std::alloc::System;
 
-use super::meta;
 use super::table::{Group, Key, Record, Table};
-use crate::class::Route;
-use crate::corruption::{Checked, ensure};
-use crate::heap::{Account, Fill, Limits, Shortfall};
-use crate::raw::{Addr, List, Ptr};
-use crate::sync::Cell;
-use crate::tree::Node;
-
-/// The blocks of one arena. Their bytes are its account's own level.
-pub(crate) struct Holdings {
-    count: AtomicUsize,
-    /// Made with the first block, and never for the root.
-    group: Cell<Option<Ptr<Group>>>,
-}
-
-// SAFETY: the table's lock guards the cell and its group.
-unsafe impl Sync for Holdings {}
+use crate::base::corruption::{Checked, ensure};
+use crate::base::pass_through::meta;
+use crate::base::raw::{Addr, List, Ptr};
+use crate::base::sync::Cell;
+use crate::engine::class::Route;
+use crate::engine::heap::{Account, Fill, Holdings, Limits, Shortfall};
 
 impl Holdings {
-    pub const fn new() -> Holdings {
-        Holdings { count: AtomicUsize::new(0), group: Cell::new(None) }
-    }
-
-    pub fn count(&self) -> usize {
-        self.count.load(Relaxed)
+    /// Made with the first block, and never for the root.
+    fn group(&self) -> &Cell<Option<Ptr<Group>>> {
+        // SAFETY: this is the only use of the field.
+        unsafe { self.group.as_link() }
     }
 }
 
@@ -62,24 +49,29 @@ fn charged(
 }
 
 /// # Safety
-/// The size is not zero, and `arena` is alive.
-pub(crate) unsafe fn alloc(arena: Ptr<Node>, layout: Layout, fill: Fill, limits: Limits) -> Result<*mut u8, Shortfall> {
-    let take = |account| {
+/// The size is not zero, and the account is alive.
+pub(crate) unsafe fn alloc(
+    account: Ptr<Account>,
+    layout: Layout,
+    fill: Fill,
+    limits: Limits,
+) -> Result<*mut u8, Shortfall> {
+    let take = || {
         // SAFETY: the caller's promise.
         let system =
             || unsafe { if fill == Fill::Zeroes { System.alloc_zeroed(layout) } else { System.alloc(layout) } };
         charged(account, rounded(layout), limits, system).inspect(|_| _ = account.holdings.count.fetch_add(1, Relaxed))
     };
-    if arena.is_root() {
-        return take(Node::root_account());
+    if account.is_root() {
+        return take();
     }
-    let (account, table) = (arena.account(), Table::lock());
-    let group = account.holdings.group.get();
+    let table = Table::lock();
+    let group = account.holdings.group().get();
     let group = group.or_else(|| meta::make(Group { owner: Cell::new(account), records: List::new() }));
-    account.holdings.group.set(group);
+    account.holdings.group().set(group);
     let record = group.and_then(|group| meta::make(Record::new(layout, group))).ok_or(Shortfall::Memory)?;
     // SAFETY: nothing leads to the record yet.
-    let block = take(account).inspect_err(|_| unsafe { meta::unmake(record) })?;
+    let block = take().inspect_err(|_| unsafe { meta::unmake(record) })?;
     record.key.set(Key::of(exposed(block)));
     table.insert(record);
     record.group.get().records.push_back(record);
@@ -99,8 +91,8 @@ fn find(block: *mut u8) -> Option<(Table, Ptr<Record>)> {
     table.find(key).map(|record| (table, record))
 }
 
-fn owner(found: &Option<(Table, Ptr<Record>)>) -> Ptr<Account> {
-    found.as_ref().map_or_else(Node::root_account, |(_, record)| record.owner())
+fn owner(root: Ptr<Account>, found: &Option<(Table, Ptr<Record>)>) -> Ptr<Account> {
+    found.as_ref().map_or(root, |(_, record)| record.owner())
 }
 
 /// # Safety
@@ -113,9 +105,9 @@ unsafe fn discard(table: &Table, record: Ptr<Record>) {
 }
 
 /// # Safety
-/// `block` is live, has this layout, and is not used again. `found` is what [`find`] gives for it.
-unsafe fn end(block: *mut u8, layout: Layout, found: Option<(Table, Ptr<Record>)>) {
-    let account = owner(&found);
+/// `block` is live, has this layout, and is not used again. `found` is what [`find`] gives for it, and
+/// `account` owns it.
+unsafe fn end(account: Ptr<Account>, block: *mut u8, layout: Layout, found: Option<(Table, Ptr<Record>)>) {
     account.discharge(rounded(layout));
     account.holdings.count.fetch_sub(1, Relaxed);
     // SAFETY: the caller's promise. The record goes first, since the address may be reused at once.
@@ -127,18 +119,25 @@ unsafe fn end(block: *mut u8, layout: Layout, found: Option<(Table, Ptr<Record>)
 
 /// # Safety
 /// That of `GlobalAlloc::dealloc`.
-pub(crate) unsafe fn free(block: *mut u8, layout: Layout) {
+pub(crate) unsafe fn free(root: Ptr<Account>, block: *mut u8, layout: Layout) {
+    let found = find(block);
     // SAFETY: the caller's promise.
-    unsafe { end(block, layout, find(block)) }
+    unsafe { end(owner(root, &found), block, layout, found) }
 }
 
 /// Resizes a block within its arena. On failure it is intact.
 ///
 /// # Safety
 /// That of `GlobalAlloc::realloc`, and the layouts have one alignment.
-pub(crate) unsafe fn realloc(block: *mut u8, old: Layout, new: Layout, limits: Limits) -> Result<*mut u8, Shortfall> {
+pub(crate) unsafe fn realloc(
+    root: Ptr<Account>,
+    block: *mut u8,
+    old: Layout,
+    new: Layout,
+    limits: Limits,
+) -> Result<*mut u8, Shortfall> {
     let found = find(block);
-    let (account, from, to) = (owner(&found), rounded(old), rounded(new));
+    let (account, from, to) = (owner(root, &found), rounded(old), rounded(new));
     // SAFETY: the caller's promise.
     let moved =
         charged(account, to.saturating_sub(from), limits, || unsafe { System.realloc(block, old, new.size()) })?;
@@ -162,7 +161,7 @@ pub(crate) fn with_owner<R>(block: Addr, f: impl FnOnce(Ptr<Account>) -> Option<
 /// Passes the blocks of a dead arena to its parent.
 pub(crate) fn merge(child: Ptr<Account>, parent: Ptr<Account>) {
     let table = Table::lock();
-    let Some(group) = child.holdings.group.take() else { return };
+    let Some(group) = child.holdings.group().take() else { return };
     // The figures go first, because a block with no record is freed with no lock.
     child.pass_charge(child.own.level(), parent);
     let moved = child.holdings.count.swap(0, Relaxed);
@@ -174,12 +173,12 @@ pub(crate) fn merge(child: Ptr<Account>, parent: Ptr<Account>) {
         }
         Some(group)
     } else {
-        let (kept, spare) = match parent.holdings.group.get() {
+        let (kept, spare) = match parent.holdings.group().get() {
             Some(own) if held >= moved => (own, Some(group)),
             own => (group, own),
         };
         kept.owner.set(parent);
-        parent.holdings.group.set(Some(kept));
+        parent.holdings.group().set(Some(kept));
         spare.inspect(|spare| {
             spare.records.iter().for_each(|record| record.group.set(kept));
             kept.records.append(&spare.records);
@@ -196,21 +195,21 @@ pub(crate) fn merge(child: Ptr<Account>, parent: Ptr<Account>) {
 pub(crate) unsafe fn release(account: Ptr<Account>) {
     loop {
         let table = Table::lock();
-        let Some(record) = account.holdings.group.get().and_then(|group| group.records.first()) else { return };
+        let Some(record) = account.holdings.group().get().and_then(|group| group.records.first()) else { return };
         // SAFETY: the block of a record is live; the rest is the caller's promise.
-        unsafe { end(record.key.get().block().ptr(), record.layout.get(), Some((table, record))) };
+        unsafe { end(account, record.key.get().block().ptr(), record.layout.get(), Some((table, record))) };
     }
 }
 
 /// Checks the records of an arena that is not the root against the table and its figures.
 pub(crate) fn verify(account: Ptr<Account>) -> Checked {
     let (table, mut bytes, mut count) = (Table::lock(), 0, 0);
-    let group = account.holdings.group.get();
+    let group = account.holdings.group().get();
     for record in group.iter().flat_map(|group| group.records.iter()) {
         let is_found = table.find(record.key.get()) == Some(record) && record.owner() == account;
         ensure(is_found, "a block's record is not in the table, or names another arena", record.key.get().block())?;
         (bytes, count) = (bytes + rounded(record.layout.get()), count + 1);
     }
-    let adds_up = (bytes, count) == (account.own.level(), account.holdings.count());
+    let adds_up = (bytes, count) == (account.own.level(), account.holdings.count.load(Relaxed));
     ensure(adds_up, "an arena's charge is not that of its blocks", account.addr())
 }

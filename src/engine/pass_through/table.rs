@@ -5,9 +5,9 @@
 
 use core::alloc::Layout;
 
-use crate::heap::{Account, Locked, ShardId};
-use crate::raw::{Addr, AtomicLink, Links, List, Ptr, role};
-use crate::sync::Cell;
+use crate::base::raw::{Addr, AtomicLink, Links, List, Ptr, role};
+use crate::base::sync::Cell;
+use crate::engine::heap::{Account, Locked, ShardId};
 
 const BUCKET_BITS: u32 = 12;
 

@@ -7,9 +7,9 @@ use core::time::Duration;
 
 use super::round;
 use super::schedule::{Moment, NEGLIGIBLE, between_rounds};
-use crate::page::{Reach, backlog};
-use crate::sync::{Guard, Lock, global};
-use crate::{os, settings};
+use crate::base::sync::{Guard, Lock, global};
+use crate::base::{os, settings};
+use crate::engine::page::{Reach, backlog};
 
 /// The rounds that memory needs to get from a cache to the OS.
 const ROUNDS_TO_DRAIN: u32 = 4;
@@ -34,7 +34,7 @@ pub(crate) fn lock() -> Guard<'static, ()> {
 }
 
 fn is_allowed() -> bool {
-    settings::helper_thread() && !settings::sandbox()
+    settings::helper_thread() && !os::sandbox::is_on()
 }
 
 /// Whether slow paths can expect a helper to do the work.

@@ -10,10 +10,11 @@ mod schedule;
 pub(crate) use schedule::restart_after_fork;
 pub(crate) use schedule::{attend, attend_after_alloc};
 
-use crate::heap::ShardId;
-use crate::page::{self, Reach};
-use crate::sync::{Guard, Lock, global, heavy_fence};
-use crate::tree::{Node, Tree};
+use crate::base::sync::{Guard, Lock, global, heavy_fence};
+use crate::engine::heap::ShardId;
+use crate::engine::hooks;
+use crate::engine::page::{self, Reach};
+use crate::engine::tree::{Node, Tree};
 
 /// How many caches are frozen under one hold of the locks.
 const CACHES_AT_ONCE: usize = 64;
@@ -40,8 +41,7 @@ pub(crate) fn lock() -> Guard<'static, ()> {
 /// # }
 /// ```
 pub fn trim() -> usize {
-    #[cfg(feature = "debug-tracking")]
-    crate::debug::give_up_memory();
+    hooks::on_trim();
     purge_all()
 }
 
@@ -53,8 +53,7 @@ fn purge_all() -> usize {
 
 /// Frees what caches hold, and gives up all the address space that can be.
 pub(crate) fn unmap_all() {
-    #[cfg(feature = "debug-tracking")]
-    crate::debug::give_up_memory();
+    hooks::on_trim();
     let _purging = lock();
     Tree::lock().reclaim(Node::root());
     ShardId::all().for_each(|shard| shard.lock().shed_spares());
@@ -104,7 +103,7 @@ fn rest_caches() {
             shard.lock().lull_caches(CACHES_AT_ONCE);
         }
         let mut shard = shard.lock();
-        shard.roster.publish();
+        shard.caches.publish();
         shard.rest_stash();
     }
 }

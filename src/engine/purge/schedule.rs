@@ -7,8 +7,8 @@ use core::sync::atomic::{AtomicU32, Ordering::Relaxed};
 use core::time::Duration;
 
 use super::{helper, round};
-use crate::page::{Reach, backlog};
-use crate::{os, settings};
+use crate::base::{os, settings};
+use crate::engine::page::{Reach, backlog};
 
 /// A backlog below this is not worth staying for.
 pub(super) const NEGLIGIBLE: usize = 1 << 20;

@@ -7,10 +7,10 @@ use core::alloc::Layout;
 use core::cell::{Cell, UnsafeCell};
 use core::mem::MaybeUninit;
 
-use crate::heap::{ShardId, meta};
-use crate::oom;
-use crate::raw::Addr;
-use crate::tree::Seat;
+use crate::base::raw::Addr;
+use crate::engine::heap::{ShardId, meta};
+use crate::engine::hooks;
+use crate::engine::tree::Seat;
 
 const FIRST_CAPACITY: usize = 8;
 
@@ -86,7 +86,7 @@ impl Frames {
     #[cold]
     pub fn grow(&self, shard: ShardId) {
         let attempt = || if self.is_full() { self.try_grow(shard) } else { Some(()) };
-        oom::insist(layout(FIRST_CAPACITY.max(2 * self.capacity.get())), attempt);
+        hooks::insist(layout(FIRST_CAPACITY.max(2 * self.capacity.get())), attempt);
     }
 
     fn try_grow(&self, shard: ShardId) -> Option<()> {

@@ -14,13 +14,14 @@ use meter::Meter;
 pub use meter::Usage;
 pub(crate) use meter::{Event, Reading};
 
-use crate::cache::{Bin, BinTable, Cache, Claimant};
-use crate::heap::ShardId;
-use crate::os::{self, ThreadId};
-use crate::raw::{Addr, Ptr};
-use crate::sync::local;
-use crate::tree::{Node, Seat, Tree};
-use crate::{purge, settings};
+use crate::base::os::{self, ThreadId};
+use crate::base::raw::{Addr, Ptr};
+use crate::base::settings;
+use crate::base::sync::local;
+use crate::engine::cache::{Bin, BinTable, Cache, Claimant};
+use crate::engine::heap::ShardId;
+use crate::engine::tree::{Node, Seat, Tree};
+use crate::engine::{hooks, purge};
 
 /// How many outer frames are searched for a cache of the same arena.
 const SHARING_DEPTH: usize = 8;
@@ -109,13 +110,6 @@ pub(crate) fn record(event: Event) {
     });
 }
 
-/// Called with no lock held, whenever the current arena may have changed.
-#[inline(always)]
-fn note_switch() {
-    #[cfg(feature = "debug-tracking")]
-    crate::debug::note_switch();
-}
-
 impl Thread {
     pub fn is_unlimited(&self) -> bool {
         self.unlimited.get()
@@ -153,8 +147,7 @@ impl Thread {
         }
         while self.leave_top() {}
         self.frames.free_if_empty();
-        #[cfg(feature = "debug-tracking")]
-        crate::debug::finish_thread();
+        hooks::on_thread_exit();
         if let Some(cache) = self.root_cache.take() {
             self.refresh();
             // This part needs no tree lock.
@@ -243,7 +236,7 @@ impl Thread {
         let seat = Seat::take(node);
         self.point_at(self.cache_of(&seat));
         let mark = self.frames.push(seat);
-        note_switch();
+        hooks::on_switch();
         mark
     }
 
@@ -260,7 +253,7 @@ impl Thread {
         } else {
             self.leave_slowly(mark);
         }
-        note_switch();
+        hooks::on_switch();
     }
 
     /// False if there was no arena to leave.
@@ -290,7 +283,7 @@ impl Thread {
             let old = self.frames.replace_top(Seat::take(node));
             self.refresh();
             drop(old);
-            note_switch();
+            hooks::on_switch();
         }
     }
 }

@@ -3,11 +3,11 @@
 use core::cell::Cell;
 
 use super::node::state;
-use super::{Node, Tree, death};
-use crate::cache::{Cache, Claim, Claimant};
-use crate::heap::ShardId;
-use crate::raw::Ptr;
-use crate::sync::Ordering;
+use super::{Node, Tree, merge};
+use crate::base::raw::Ptr;
+use crate::base::sync::Ordering;
+use crate::engine::cache::{Cache, Claim, Claimant};
+use crate::engine::heap::ShardId;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Kind {
@@ -102,7 +102,7 @@ impl Drop for Seat {
         };
         if self.node.relinquish(part) {
             // SAFETY: this was the last thing that kept the node alive.
-            unsafe { death::bury(self.node) };
+            unsafe { merge::bury(self.node) };
         }
     }
 }

@@ -1,11 +1,11 @@
 //! Reaching the blocks in caches, whoever has them.
 
 use super::{Node, Tree};
-use crate::cache::Cache;
-use crate::heap::{Heap, ShardId};
-use crate::os::ThreadId;
-use crate::raw::Ptr;
-use crate::sync::heavy_fence;
+use crate::base::os::ThreadId;
+use crate::base::raw::Ptr;
+use crate::base::sync::heavy_fence;
+use crate::engine::cache::Cache;
+use crate::engine::heap::{Heap, ShardId};
 
 impl Tree {
     /// Calls `visit` with each cache of `heap`, with its shard unlocked.
@@ -13,7 +13,7 @@ impl Tree {
         // Caches join the list at its back, and leave or move only under the tree lock.
         let after = |cache: Option<Ptr<Cache>>| {
             let _shard = heap.shard.lock();
-            cache.map_or(heap.caches.first(), |cache| heap.caches.after(cache))
+            cache.map_or(heap.caches().first(), |cache| heap.caches().after(cache))
         };
         core::iter::successors(after(None), |&cache| after(Some(cache))).for_each(&mut visit);
     }
@@ -40,7 +40,7 @@ impl Tree {
     pub(super) fn evict_caches(&self, node: Ptr<Node>) {
         for heap in node.account.heaps() {
             let shard = heap.shard.lock();
-            heap.caches.iter().for_each(|cache| cache.evict(&shard));
+            heap.caches().iter().for_each(|cache| cache.evict(&shard));
         }
     }
 
@@ -67,8 +67,8 @@ impl Tree {
         for _ in 0..2 {
             let mut locked = shard.lock();
             let Some(heap) = locked.heap_for(Node::root().account()) else { return };
-            let Some(cache) = heap.caches.pop_front() else { return };
-            heap.caches.push_back(cache);
+            let Some(cache) = heap.caches().pop_front() else { return };
+            heap.caches().push_back(cache);
             let thread = cache.thread.get();
             drop(locked);
             if thread.is_some_and(|thread| thread.has_ended(asking)) {

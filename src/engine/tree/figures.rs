@@ -1,10 +1,10 @@
 //! What an arena holds. The fast paths count nothing: live is what is handed out less what is cached.
 
 use super::{Node, Tree};
-use crate::heap::Heap;
-use crate::pass_through;
-use crate::raw::Ptr;
-use crate::sync::Ordering::Relaxed;
+use crate::base::raw::Ptr;
+use crate::base::sync::Ordering::Relaxed;
+use crate::engine::heap::Heap;
+use crate::engine::pass_through;
 
 /// What an arena holds.
 ///
@@ -60,7 +60,12 @@ impl Census {
     /// What an arena has outside heaps: nothing, or in pass-through mode everything.
     pub fn outside_heaps(node: Ptr<Node>) -> Census {
         let bytes = if pass_through::is_on() { node.account.own.level() } else { 0 };
-        Census { out_bytes: bytes, out_blocks: node.account.holdings.count(), reserved: bytes, ..Census::default() }
+        Census {
+            out_bytes: bytes,
+            out_blocks: node.account.holdings.count.load(Relaxed),
+            reserved: bytes,
+            ..Census::default()
+        }
     }
 
     /// Adds a heap whose shard is locked.
@@ -68,7 +73,7 @@ impl Census {
         self.out_bytes += heap.out_bytes.get();
         self.out_blocks += heap.out_blocks.get();
         self.reserved += heap.reserved.get();
-        for cache in heap.caches.iter() {
+        for cache in heap.caches().iter() {
             self.cached_bytes += cache.in_transit.load(Relaxed);
             for (class, len) in cache.lengths() {
                 self.cached_bytes += len * class.size();

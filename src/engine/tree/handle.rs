@@ -3,12 +3,13 @@
 use core::mem::ManuallyDrop;
 
 use super::node::state;
-use super::{Node, Settings, death};
-use crate::class::Route;
-use crate::heap::{self, ShardId};
-use crate::raw::{Addr, Ptr};
-use crate::sync::Ordering;
-use crate::{os, pass_through};
+use super::{Node, Settings, merge};
+use crate::base::os;
+use crate::base::raw::{Addr, Ptr};
+use crate::base::sync::Ordering;
+use crate::engine::class::Route;
+use crate::engine::heap::{self, ShardId};
+use crate::engine::pass_through;
 
 /// Keeps a node alive. Dropping one may merge arenas, so no lock may be held then.
 #[derive(PartialEq, Eq)]
@@ -106,7 +107,7 @@ impl Drop for Handle {
     fn drop(&mut self) {
         if !self.0.is_root() && self.0.relinquish(state::HANDLE) {
             // SAFETY: this was the last thing that kept the node alive.
-            unsafe { death::bury(self.0) };
+            unsafe { merge::bury(self.0) };
         }
     }
 }

@@ -5,9 +5,9 @@
 
 use super::figures::Census;
 use super::{Node, Tree};
-use crate::heap::{AllShards, ShardId};
-use crate::raw::Ptr;
-use crate::sync::{AtomicBool, AtomicUsize, Ordering::Relaxed};
+use crate::base::raw::Ptr;
+use crate::base::sync::{AtomicBool, AtomicUsize, Ordering::Relaxed};
+use crate::engine::heap::{AllShards, ShardId};
 
 const UNLIMITED: usize = usize::MAX;
 

@@ -3,8 +3,8 @@
 use super::figures::Census;
 use super::node::state;
 use super::{Node, Tree};
-use crate::pass_through;
-use crate::raw::Ptr;
+use crate::base::raw::Ptr;
+use crate::engine::{hooks, pass_through};
 
 /// Merges a node and frees it, and so on up for each parent that only its child kept alive.
 ///
@@ -27,7 +27,7 @@ pub(super) unsafe fn bury(mut node: Ptr<Node>) {
         }
         node = parent;
     }
-    crate::purge::attend();
+    hooks::after_merge();
 }
 
 /// Does the long part of a merge before the tree lock is taken, for an arena with one heap. All its
@@ -42,10 +42,10 @@ unsafe fn tidy(node: Ptr<Node>) {
     // SAFETY: the caches have no owner. If the arena is empty, they hold all that it handed out.
     unsafe {
         if Census::default().with(heap).is_empty() {
-            heap.caches.iter().for_each(|cache| cache.forget(&shard));
+            heap.caches().iter().for_each(|cache| cache.forget(&shard));
             drop(shard.wipe(heap));
         } else {
-            heap.caches.iter().for_each(|cache| cache.drain_at_home(&mut shard));
+            heap.caches().iter().for_each(|cache| cache.drain_at_home(&mut shard));
         }
     }
 }
@@ -54,8 +54,7 @@ impl Tree {
     /// # Safety
     /// `node` is dead.
     unsafe fn merge(&self, node: Ptr<Node>, parent: Ptr<Node>) {
-        #[cfg(feature = "profiling")]
-        crate::profile::note_merge(node, parent);
+        hooks::on_merge(node, parent);
         #[cfg(feature = "debug-tracking")]
         // SAFETY: the caller's promise.
         unsafe {
@@ -77,7 +76,7 @@ impl Tree {
             // SAFETY: no thread can enter the node again. If it is empty, the caches held all
             // the blocks that its heaps had handed out.
             unsafe {
-                heap.caches.iter().for_each(|cache| shard.close_cache(heap, cache));
+                heap.caches().iter().for_each(|cache| shard.close_cache(heap, cache));
                 if is_empty {
                     shard = shard.wipe(heap);
                     shard.discard(heap);

@@ -3,29 +3,29 @@
 //! The tree lock guards the links between nodes. It is also held through every merge, and by
 //! whoever reaches into a cache that is not theirs.
 
+mod binding;
 mod caches;
-mod death;
 mod figures;
 mod handle;
 mod limits;
+mod merge;
 mod node;
 mod release;
-mod seat;
 #[cfg(feature = "debug-tracking")]
-mod twin;
+mod shadow;
 mod verify;
 mod walk;
 
+pub(crate) use binding::Seat;
 pub use figures::Stats;
 pub(crate) use handle::Handle;
 pub(crate) use limits::{Bounds, Refusal};
 pub(crate) use node::{Node, Settings};
-pub(crate) use seat::Seat;
 pub(crate) use verify::verify;
 pub(crate) use walk::walk;
 
-use crate::raw::Ptr;
-use crate::sync::{Guard, Lock, global};
+use crate::base::raw::Ptr;
+use crate::base::sync::{Guard, Lock, global};
 
 global! {
     /// It holds the serial number of the newest arena.

@@ -4,10 +4,10 @@ use core::alloc::Layout;
 
 use super::limits::Budget;
 use super::{Bounds, Tree};
-use crate::cache::Cache;
-use crate::heap::{Account, DEFAULT_PAGE_SIZE, ShardId, meta};
-use crate::raw::{Addr, AtomicLink, Links, List, Ptr, role};
-use crate::sync::{AtomicU64, Cell, global};
+use crate::base::raw::{Addr, AtomicLink, Links, List, Ptr, role};
+use crate::base::sync::{AtomicU64, Cell, global};
+use crate::engine::cache::Cache;
+use crate::engine::heap::{Account, DEFAULT_PAGE_SIZE, ShardId, meta};
 
 /// Arenas nearer to the root than this always keep a total for their subtree.
 const GAUGED_DEPTH: usize = 16;
@@ -83,7 +83,7 @@ impl Node {
             warned_at: core::sync::atomic::AtomicUsize::new(0),
             depth,
             #[cfg(feature = "debug-tracking")]
-            twin: super::twin::for_root(),
+            twin: super::shadow::for_root(),
             serial: Cell::new(0),
             releases: Cell::new(0),
             children: List::new(),
@@ -121,7 +121,7 @@ impl Node {
         let block = meta::alloc(shard, layout)?;
         let node = Node {
             #[cfg(feature = "debug-tracking")]
-            twin: super::twin::under(parent, page_size),
+            twin: super::shadow::under(parent, page_size),
             ..Node::new(account, depth, name.len())
         };
         // SAFETY: the block is new and has room for both. It is freed when the node has died.

@@ -2,9 +2,9 @@
 
 use super::node::state;
 use super::{Node, Tree};
-use crate::pass_through;
-use crate::raw::Ptr;
-use crate::sync::Ordering;
+use crate::base::raw::Ptr;
+use crate::base::sync::Ordering;
+use crate::engine::{hooks, pass_through};
 
 const SHUT: u64 = state::CLOSED | state::PRIMARY;
 
@@ -20,10 +20,11 @@ impl Tree {
             self.subtree(top).find(|node| node.state.fetch_update(Ordering::Acquire, Ordering::Relaxed, shut).is_err());
         if busy.is_none() {
             self.subtree(top).for_each(|node| node.releases.set(node.releases.get() + 1));
-            #[cfg(feature = "profiling")]
-            self.subtree(top).for_each(crate::profile::note_release);
             // SAFETY: the caller's promise, and the arenas are shut.
-            unsafe { self.free_blocks(top) };
+            unsafe {
+                hooks::on_release(self, top);
+                self.free_blocks(top);
+            }
         }
         // A node whose last handle went meanwhile is already waiting for the tree lock, to merge.
         for node in self.subtree(top).take_while(|&node| Some(node) != busy) {
@@ -39,14 +40,9 @@ impl Tree {
             // SAFETY: the caller's promise.
             return self.subtree(top).for_each(|node| unsafe { pass_through::release(node.account()) });
         }
-        #[cfg(feature = "debug-tracking")]
-        // SAFETY: the caller's promise.
-        unsafe {
-            crate::debug::release(self, top)
-        };
         for heap in self.subtree_children_first(top).flat_map(|node| node.account.heaps()) {
             let shard = heap.shard.lock();
-            heap.caches.iter().for_each(|cache| cache.forget(&shard));
+            heap.caches().iter().for_each(|cache| cache.forget(&shard));
             // SAFETY: the caller's promise.
             drop(unsafe { shard.wipe(heap) });
         }

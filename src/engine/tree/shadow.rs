@@ -7,10 +7,10 @@
 use core::mem::offset_of;
 
 use super::{Node, Tree};
-use crate::corruption::Checked;
-use crate::heap::{Account, AllShards, DEFAULT_PAGE_SIZE};
-use crate::raw::Ptr;
-use crate::sync::heavy_fence;
+use crate::base::corruption::Checked;
+use crate::base::raw::Ptr;
+use crate::base::sync::heavy_fence;
+use crate::engine::heap::{Account, AllShards, DEFAULT_PAGE_SIZE};
 
 /// The parent of the root's twin. An account with no parent would be taken for the root's own.
 static NOWHERE: Account = Account::new(Some(Ptr::from_static(&NOWHERE)), DEFAULT_PAGE_SIZE, false);
@@ -36,7 +36,7 @@ impl Node {
     /// `twin` is the twin of a node.
     pub unsafe fn with_twin(twin: Ptr<Account>) -> Ptr<Node> {
         // SAFETY: the caller's promise.
-        unsafe { Ptr::at(crate::raw::Addr::new(twin.addr().get() - offset_of!(Node, twin))) }
+        unsafe { Ptr::at(crate::base::raw::Addr::new(twin.addr().get() - offset_of!(Node, twin))) }
     }
 }
 
@@ -60,7 +60,7 @@ impl Tree {
         let heaps = || Node::root().twin.heaps();
         for heap in heaps() {
             let shard = heap.shard.lock();
-            heap.caches.iter().for_each(|cache| cache.evict(&shard));
+            heap.caches().iter().for_each(|cache| cache.evict(&shard));
         }
         if heavy_fence() {
             // SAFETY: the fence came after the freeze. A cache opened since is not frozen.

@@ -3,11 +3,12 @@
 use core::sync::atomic::Ordering::Relaxed;
 
 use super::{Handle, Node, Tree};
-use crate::corruption::{Checked, Corruption, ensure};
-use crate::heap::AllShards;
-use crate::raw::Ptr;
-use crate::sync::heavy_fence;
-use crate::{page, pass_through};
+use crate::base::corruption::{Checked, Corruption, ensure};
+use crate::base::raw::Ptr;
+use crate::base::sync::heavy_fence;
+use crate::engine::heap::AllShards;
+use crate::engine::page;
+use crate::engine::pass_through;
 
 /// Checks everything, with every other thread held at its next slow path.
 pub(crate) fn verify() -> Checked {
@@ -20,7 +21,7 @@ pub(crate) fn verify() -> Checked {
     let shards = AllShards::lock();
     for heap in tree.subtree(Node::root()).flat_map(|node| node.account.heaps()) {
         let home = shards.iter().filter(|shard| shard.id == heap.shard);
-        home.for_each(|shard| heap.caches.iter().for_each(|cache| cache.freeze(shard)));
+        home.for_each(|shard| heap.caches().iter().for_each(|cache| cache.freeze(shard)));
     }
     let fenced = heavy_fence();
     let fault = first_fault(tree.subtree(Node::root()), |node| verify_node(&shards, node, fenced));
@@ -45,7 +46,7 @@ fn verify_node(shards: &AllShards, node: Ptr<Node>, fenced: bool) -> Checked {
     shards.verify_account(account)?;
     for heap in account.heaps().filter(|_| fenced) {
         // SAFETY: there has been a heavy fence since the caches were frozen.
-        heap.caches.iter().try_for_each(|cache| unsafe { cache.verify(shards, account) })?;
+        heap.caches().iter().try_for_each(|cache| unsafe { cache.verify(shards, account) })?;
     }
     let up = node.parent().and_then(|parent| parent.account().gauged().next());
     ensure(account.up.get() == up, "an arena's charges go to the wrong ancestor", node.addr())?;

@@ -1,7 +1,7 @@
 //! Visiting every arena while the tree goes on changing.
 
 use super::{Handle, Node, Tree};
-use crate::raw::Ptr;
+use crate::base::raw::Ptr;
 
 /// Every arena that lived when the walk began and still does, parents first.
 ///

@@ -3,8 +3,8 @@
 use core::marker::PhantomData;
 use core::ops::{Deref, DerefMut};
 
-use crate::os;
-use crate::raw::Addr;
+use crate::base::os;
+use crate::base::raw::Addr;
 
 /// Room for `capacity` values.
 struct Room<T> {

@@ -13,12 +13,13 @@ use super::fresh::Fresh;
 use super::record::{self, Proxy, Record};
 use super::trace::{self, Event};
 use super::{ALLOC_FRAMES, FREE_FRAMES, here, serial, store};
-use crate::class::Route;
-use crate::heap::Fill;
-use crate::raw::Addr;
-use crate::stack::StackId;
-use crate::tree::{Handle, Node};
-use crate::{Arena, thread};
+use crate::arena::Arena;
+use crate::base::raw::Addr;
+use crate::engine::class::Route;
+use crate::engine::heap::Fill;
+use crate::engine::thread;
+use crate::engine::tree::{Handle, Node};
+use crate::inspect::stack::StackId;
 
 /// An allocator that counts blocks to arenas, with the checks around it.
 pub(crate) struct Tracked<A>(pub A);

@@ -7,12 +7,13 @@ use super::hold::{Held, hold};
 use super::record::{self, Fate, Proxy, Record, last_padded};
 use super::table::{self, Entry, Part};
 use super::{lane, store};
-use crate::cache::TABLED_MAX;
-use crate::raw::Addr;
-use crate::stack::StackId;
-use crate::sync::Guard;
-use crate::tree::Node;
-use crate::{os, purge};
+use crate::base::os;
+use crate::base::raw::Addr;
+use crate::base::sync::Guard;
+use crate::engine::cache::TABLED_MAX;
+use crate::engine::purge;
+use crate::engine::tree::Node;
+use crate::inspect::stack::StackId;
 
 /// A live block that has passed its checks, with its record locked.
 pub(super) struct Claim {

@@ -4,9 +4,10 @@ use core::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 use super::fault::Call;
 use super::{Doubt, Suspects, hold, lost, quietly, seal};
-use crate::measure::is_global;
-use crate::os::{self, AtomicU64, exit};
-use crate::settings::{env, parse};
+use crate::base::os::env;
+use crate::base::os::{self, AtomicU64, exit};
+use crate::base::parse;
+use crate::inspect::measure::is_global;
 
 /// The status of a process that has leaked, under `GROVE_LEAKS=fail`.
 const LEAKED: i32 = 23;

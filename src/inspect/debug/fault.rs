@@ -7,11 +7,11 @@ use core::fmt::{self, Write};
 use super::record::{Fate, Record};
 use super::text::{Name, write_frames};
 use super::{hold, quietly, seal, store, table};
-use crate::corruption::Corruption;
-use crate::os;
-use crate::raw::Addr;
-use crate::stack::{self, StackId};
-use crate::sync::local;
+use crate::base::corruption::Corruption;
+use crate::base::os;
+use crate::base::raw::Addr;
+use crate::base::sync::local;
+use crate::inspect::stack::{self, StackId};
 
 /// The offsets are from the start of the block.
 #[derive(Clone, Copy)]

@@ -5,13 +5,14 @@ use core::ptr::null_mut;
 
 use super::record::{self, Proxy, Record, last_padded, padded};
 use super::{serial, store, table};
-use crate::cache::TABLED_MAX;
-use crate::class::{Class, Route};
-use crate::heap::{Fill, Shortfall};
-use crate::raw::{Addr, Ptr};
-use crate::stack::StackId;
-use crate::tree::{Handle, Node};
-use crate::{Arena, oom};
+use crate::arena::Arena;
+use crate::base::raw::{Addr, Ptr};
+use crate::engine::cache::TABLED_MAX;
+use crate::engine::class::{Class, Route};
+use crate::engine::heap::{Fill, Shortfall};
+use crate::engine::oom;
+use crate::engine::tree::{Handle, Node};
+use crate::inspect::stack::StackId;
 
 /// A padded block that has no record yet. Its methods take the layout that it was asked for with.
 #[derive(Clone, Copy)]

@@ -9,9 +9,9 @@ use super::buffer::Ring;
 use super::fault::{Fault, Kind};
 use super::record::{self, Fate, Record};
 use super::{lane, store, table};
-use crate::class::SMALL_MAX;
-use crate::raw::Addr;
-use crate::sync::{Guard, Lock, local};
+use crate::base::raw::Addr;
+use crate::base::sync::{Guard, Lock, local};
+use crate::engine::class::SMALL_MAX;
 
 /// Threads share this many queues for small blocks. One more takes all the large ones.
 const SMALL_QUEUES: usize = 16;

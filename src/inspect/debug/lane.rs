@@ -10,10 +10,11 @@ use super::fault::{Call, Fault};
 use super::hold::Held;
 use super::record::{self, last_padded};
 use super::store;
-use crate::page::HUGE_STEP;
-use crate::raw::Addr;
-use crate::sync::{Guard, Lock, local};
-use crate::{os, purge};
+use crate::base::os;
+use crate::base::raw::Addr;
+use crate::base::sync::{Guard, Lock, local};
+use crate::engine::page::HUGE_STEP;
+use crate::engine::purge;
 
 /// Further threads use the shared queues.
 const LANES: usize = 64;
@@ -63,7 +64,7 @@ fn seek() -> Option<&'static Lane> {
         return None;
     }
     // Joining a shard arranges for `finish_thread`.
-    crate::thread::with(|thread| thread.shard());
+    crate::engine::thread::with(|thread| thread.shard());
     let lane = ALL.iter().find(|lane| !lane.is_owned.load(Relaxed) && !lane.is_owned.swap(true, Acquire))?;
     if lane.slots.load(Relaxed) == 0 {
         let slots = os::map(size_of::<[Held; SLOTS]>().next_multiple_of(HUGE_STEP), align_of::<Held>(), None)?;

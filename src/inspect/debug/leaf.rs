@@ -7,10 +7,10 @@ use core::alloc::Layout;
 use core::cell::Cell;
 
 use super::record::{Fate, Record};
-use crate::heap::meta;
-use crate::page::UNIT;
-use crate::raw::{Addr, Ptr};
-use crate::thread;
+use crate::base::raw::{Addr, Ptr};
+use crate::engine::heap::meta;
+use crate::engine::page::UNIT;
+use crate::engine::thread;
 
 /// Its slots follow it in memory. The lock of its part of the table guards the cells.
 #[repr(C, align(32))]

@@ -8,11 +8,12 @@ use super::buffer::Scratch;
 use super::record::Record;
 use super::text::{Name, write_frames};
 use super::{quietly, store};
-use crate::raw::Ptr;
-use crate::stack::{Frame, StackId, Symboliser};
-use crate::tree::{Node, Tree};
-use crate::units::{Bytes, Count};
-use crate::{Arena, pass_through};
+use crate::arena::Arena;
+use crate::base::pass_through;
+use crate::base::raw::Ptr;
+use crate::base::units::{Bytes, Count};
+use crate::engine::tree::{Node, Tree};
+use crate::inspect::stack::{Frame, StackId, Symboliser};
 
 /// How many arenas are named for one stack.
 const MOST_NAMED: usize = 3;

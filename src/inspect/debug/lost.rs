@@ -11,10 +11,11 @@ use super::record::Record;
 use super::table::Whole;
 use super::verdict::scrub_stack;
 use super::{Doubt, Leaks, Suspects, store};
-use crate::os::inspect::{self, Caller, Memory, Stopped, Straggler, ThreadMarks};
-use crate::raw::{Addr, Ptr};
-use crate::tree::{Node, Tree};
-use crate::{os, stack};
+use crate::base::os;
+use crate::base::os::inspect::{self, Caller, Memory, Stopped, Straggler, ThreadMarks};
+use crate::base::raw::{Addr, Ptr};
+use crate::engine::tree::{Node, Tree};
+use crate::inspect::stack;
 
 const WORD: usize = size_of::<usize>();
 
@@ -93,8 +94,8 @@ impl Roots {
     fn find() -> Roots {
         let mut roots = Roots { statics: Scratch::new(), locals: Scratch::new(), own: ThreadMarks::current() };
         // The page layer remembers addresses of mappings, and a huge block starts at one.
-        let pages = Addr::of::<crate::page::Pages>(&*crate::page::lock()).get();
-        let pages = pages..pages + size_of::<crate::page::Pages>();
+        let pages = Addr::of::<crate::engine::page::Pages>(&*crate::engine::page::lock()).get();
+        let pages = pages..pages + size_of::<crate::engine::page::Pages>();
         inspect::each_data_range(|range, is_local| {
             if is_local {
                 roots.locals.push((range.start, range.end));

@@ -2,7 +2,7 @@
 
 use super::leaks::Tally;
 use super::{Doubt, Leaks, Suspects, store};
-use crate::tree::{Node, Tree};
+use crate::engine::tree::{Node, Tree};
 
 /// All the suspects.
 pub(super) fn find(suspects: Suspects, _boundaries: &[usize]) -> (Leaks, Option<Doubt>) {

@@ -44,10 +44,11 @@ pub use trace::{Event, set_tracer};
 pub use verdict::assert_no_leaks;
 use verdict::{Doubt, Suspects};
 
-use crate::corruption::Checked;
-use crate::settings::{env, parse};
-use crate::stack::{self, StackId};
-use crate::tree::Tree;
+use crate::base::corruption::Checked;
+use crate::base::os::env;
+use crate::base::parse;
+use crate::engine::tree::Tree;
+use crate::inspect::stack::{self, StackId};
 
 const OFF: u8 = 0;
 const ON: u8 = 1;
@@ -115,7 +116,7 @@ pub(crate) fn verify() -> Checked {
 /// Every lock of this module, for `fork`.
 #[cfg(unix)]
 pub(crate) struct Locked {
-    _locks: (hold::AllQueues, lane::AllLanes, crate::sync::Guard<'static, seal::Seals>, table::Whole),
+    _locks: (hold::AllQueues, lane::AllLanes, crate::base::sync::Guard<'static, seal::Seals>, table::Whole),
 }
 
 /// The caller holds the tree lock, and no shard's.

@@ -2,10 +2,10 @@
 
 use core::alloc::Layout;
 
-use crate::class::{CACHED_MAX, Route};
-use crate::page::UNIT;
-use crate::raw::Addr;
-use crate::stack::StackId;
+use crate::base::raw::Addr;
+use crate::engine::class::{CACHED_MAX, Route};
+use crate::engine::page::UNIT;
+use crate::inspect::stack::StackId;
 
 const GUARD: [u8; 16] = [0xfb; 16];
 /// A word of these is no valid address.

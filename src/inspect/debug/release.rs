@@ -11,12 +11,12 @@ use super::hold::{AllQueues, Held};
 use super::record::{self, Fate, Record};
 use super::text::Name;
 use super::{ALLOC_FRAMES, here, seal, store, table};
-use crate::heap::{Heap, Seized};
-use crate::page::UNIT;
-use crate::raw::{Addr, Ptr};
-use crate::stack::StackId;
-use crate::sync::local;
-use crate::tree::{Node, Tree};
+use crate::base::raw::{Addr, Ptr};
+use crate::base::sync::local;
+use crate::engine::heap::{Heap, Seized};
+use crate::engine::page::UNIT;
+use crate::engine::tree::{Node, Tree};
+use crate::inspect::stack::StackId;
 
 local! {
     static STACK: Cell<StackId> = Cell::new(StackId::NONE);
@@ -32,7 +32,7 @@ pub(crate) struct Releasing(());
 
 impl Releasing {
     pub fn begin() -> Releasing {
-        if !crate::pass_through::is_on() {
+        if !crate::base::pass_through::is_on() {
             STACK.set(here(ALLOC_FRAMES));
         }
         Releasing(())

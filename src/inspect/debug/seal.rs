@@ -9,12 +9,12 @@ use super::fault::{Call, Fault, Kind};
 use super::record::{self, Fate, MOST_POISONED};
 use super::table;
 use super::text::Name;
-use crate::heap::Seized;
-use crate::os::{self, protect};
-use crate::page::{Listed, UNIT};
-use crate::raw::{Addr, List};
-use crate::stack::StackId;
-use crate::sync::{Guard, Lock, back_off};
+use crate::base::os::{self, protect};
+use crate::base::raw::{Addr, List};
+use crate::base::sync::{Guard, Lock, back_off};
+use crate::engine::heap::Seized;
+use crate::engine::page::{Listed, UNIT};
+use crate::inspect::stack::StackId;
 
 /// Each run may cost two entries in the kernel's table of mappings.
 const MOST_RUNS: usize = 2048;

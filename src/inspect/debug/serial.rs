@@ -3,8 +3,8 @@
 use core::cell::Cell;
 use core::sync::atomic::Ordering::Relaxed;
 
-use crate::os::AtomicU64;
-use crate::sync::local;
+use crate::base::os::AtomicU64;
+use crate::base::sync::local;
 
 const BATCH: u64 = 1024;
 

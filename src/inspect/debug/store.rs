@@ -7,15 +7,15 @@ use core::ops::Range;
 use super::buffer::Scratch;
 use super::record::Record;
 use super::{lane, table};
-use crate::cache::Cache;
-use crate::class::{Class, Route};
-use crate::global::Source;
-use crate::heap::{self, AllShards, Fill, Limits};
-use crate::page::{Segment, Span, UNIT};
-use crate::raw::{Addr, Ptr};
-use crate::sync::local;
-use crate::thread;
-use crate::tree::{Node, Tree};
+use crate::base::raw::{Addr, Ptr};
+use crate::base::sync::local;
+use crate::engine::alloc::Source;
+use crate::engine::cache::Cache;
+use crate::engine::class::{Class, Route};
+use crate::engine::heap::{self, AllShards, Fill, Limits};
+use crate::engine::page::{Segment, Span, UNIT};
+use crate::engine::thread;
+use crate::engine::tree::{Node, Tree};
 
 local! {
     /// This thread's cache for the root's twin.

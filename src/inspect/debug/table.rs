@@ -7,11 +7,11 @@ use core::iter::successors;
 
 use super::leaf::Leaf;
 use super::record::Record;
-use crate::heap::meta;
-use crate::page::UNIT;
-use crate::raw::{Addr, Ptr};
-use crate::sync::{Guard, Lock};
-use crate::thread;
+use crate::base::raw::{Addr, Ptr};
+use crate::base::sync::{Guard, Lock};
+use crate::engine::heap::meta;
+use crate::engine::page::UNIT;
+use crate::engine::thread;
 
 const PARTS: usize = 256;
 /// Neighbouring units share a part, since one thread tends to have them all.

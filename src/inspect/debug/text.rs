@@ -2,7 +2,7 @@
 
 use core::fmt;
 
-use crate::stack::Frame;
+use crate::inspect::stack::Frame;
 
 const NAME_BYTES: usize = 95;
 

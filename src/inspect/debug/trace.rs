@@ -7,12 +7,13 @@ use core::sync::atomic::{AtomicPtr, Ordering};
 use std::panic;
 
 use super::serial;
-use crate::os::AtomicU64;
-use crate::raw::Addr;
-use crate::stack::Raised;
-use crate::sync::local;
-use crate::tree::Node;
-use crate::{Arena, thread};
+use crate::arena::Arena;
+use crate::base::os::AtomicU64;
+use crate::base::raw::Addr;
+use crate::base::sync::local;
+use crate::engine::thread;
+use crate::engine::tree::Node;
+use crate::inspect::stack::Raised;
 
 /// Something that has just happened on this thread; see [`set_tracer`]. It displays as one line.
 #[derive(Debug)]

@@ -5,12 +5,13 @@ use core::fmt;
 use core::hint::black_box;
 
 use super::{lost, quietly, store};
-use crate::class::Route;
-use crate::heap::Fill;
-use crate::measure::is_global;
-use crate::raw::{Addr, Ptr};
-use crate::tree::Node;
-use crate::{Arena, pass_through};
+use crate::arena::Arena;
+use crate::base::pass_through;
+use crate::base::raw::{Addr, Ptr};
+use crate::engine::class::Route;
+use crate::engine::heap::Fill;
+use crate::engine::tree::Node;
+use crate::inspect::measure::is_global;
 
 /// The blocks that a search may report.
 #[derive(Clone, Copy)]
@@ -137,7 +138,7 @@ fn complaint(arena: &Arena) -> Option<String> {
     };
     quietly(|| match doubt {
         Some(Doubt::Blind) => {
-            crate::os::warn(format_args!("assert_no_leaks checked nothing: {}", Doubt::Blind));
+            crate::base::os::warn(format_args!("assert_no_leaks checked nothing: {}", Doubt::Blind));
             None
         }
         _ if leaks.is_empty() => None,

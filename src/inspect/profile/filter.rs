@@ -9,8 +9,8 @@ use core::alloc::Layout;
 use core::sync::atomic::Ordering::Relaxed;
 
 use super::table::{bucket_of, take_memory};
-use crate::os::AtomicU64;
-use crate::raw::{Addr, AtomicLink, Ptr};
+use crate::base::os::AtomicU64;
+use crate::base::raw::{Addr, AtomicLink, Ptr};
 
 /// The filter, while there is any sample.
 static IN_USE: AtomicLink<Filter> = AtomicLink::none();

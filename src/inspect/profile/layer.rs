@@ -3,11 +3,12 @@
 use core::alloc::{GlobalAlloc, Layout};
 
 use super::{filter, ledger, sampler};
-use crate::class::Route;
-use crate::global::{Bare, Passed};
-use crate::raw::Addr;
-use crate::tree::Handle;
-use crate::{stack, thread};
+use crate::base::raw::Addr;
+use crate::engine::alloc::{Bare, Passed};
+use crate::engine::class::Route;
+use crate::engine::thread;
+use crate::engine::tree::Handle;
+use crate::inspect::stack;
 
 /// Samples the blocks that the fast paths hand out. While there is nothing to do, a call costs one load and
 /// one branch more; `realloc`, two.

@@ -8,10 +8,10 @@ use std::hash::{BuildHasher, BuildHasherDefault, DefaultHasher};
 use super::filter::{self, Filter};
 use super::sampler;
 use super::table::{Record, Table};
-use crate::raw::{Addr, Links, List, Ptr, role};
-use crate::stack::StackId;
-use crate::sync::{Guard, Lock};
-use crate::tree::Node;
+use crate::base::raw::{Addr, Links, List, Ptr, role};
+use crate::base::sync::{Guard, Lock};
+use crate::engine::tree::Node;
+use crate::inspect::stack::StackId;
 
 /// An estimate in fixed point, so that taking a sample away undoes adding it exactly.
 #[derive(Clone, Copy, Default)]

@@ -4,10 +4,11 @@
 use core::cell::Cell;
 use core::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
-use crate::os::AtomicU64;
-use crate::stack::Raised;
-use crate::sync::local;
-use crate::{os, thread};
+use crate::base::os;
+use crate::base::os::AtomicU64;
+use crate::base::sync::local;
+use crate::engine::thread;
+use crate::inspect::stack::Raised;
 
 /// The mean distance between points, or zero while stopped.
 static INTERVAL: AtomicUsize = AtomicUsize::new(0);

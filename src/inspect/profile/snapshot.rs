@@ -7,7 +7,7 @@ use std::time::SystemTime;
 use super::ledger::{self, Weight};
 use super::sampler::unsampled;
 use super::{flamegraph, pprof};
-use crate::stack::{Frame, StackId, Symboliser};
+use crate::inspect::stack::{Frame, StackId, Symboliser};
 
 /// What the samples say of some part of a program. Sizes are as requested, not rounded.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]

@@ -2,9 +2,9 @@
 
 use core::alloc::Layout;
 
-use crate::heap::meta;
-use crate::raw::{Addr, List, Ptr, Role};
-use crate::thread;
+use crate::base::raw::{Addr, List, Ptr, Role};
+use crate::engine::heap::meta;
+use crate::engine::thread;
 
 const FIRST_BUCKETS: usize = 512;
 /// Chains are mostly empty, which keeps the [filter](super::filter) sharp.

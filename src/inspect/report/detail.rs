@@ -1,9 +1,9 @@
 //! The slabs and spans of one arena.
 
-use crate::class::Class;
-use crate::heap;
-use crate::page::Kind;
-use crate::tree::{Handle, Stats};
+use crate::engine::class::Class;
+use crate::engine::heap;
+use crate::engine::page::Kind;
+use crate::engine::tree::{Handle, Stats};
 
 /// How an arena's memory is laid out; see [`detailed_report`](crate::detailed_report).
 ///
@@ -76,7 +76,7 @@ impl Detail {
                 _ => detail.large_spans.push(span.bytes),
             });
             let _shard = heap.shard.lock();
-            for cache in heap.caches.iter() {
+            for cache in heap.caches().iter() {
                 cache.lengths().for_each(|(class, len)| classes[class.index()].cached_blocks += len);
             }
         }

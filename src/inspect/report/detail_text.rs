@@ -4,7 +4,7 @@ use core::cmp::Reverse;
 
 use super::text::plain;
 use super::{ArenaReport, Detail};
-use crate::units::{Bytes, Count};
+use crate::base::units::{Bytes, Count};
 
 const MOST_ARENAS: usize = 100;
 const MOST_SPANS: usize = 200;

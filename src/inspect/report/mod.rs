@@ -8,9 +8,9 @@ mod text;
 
 pub use detail::{ClassReport, Detail};
 
-use crate::pool::{self, PoolReport};
-use crate::thread;
-use crate::tree::{self, Stats, Tree};
+use crate::engine::thread;
+use crate::engine::tree::{self, Stats, Tree};
+use crate::typed::pool::{self, PoolReport};
 
 /// The tree of arenas and what each holds; see [`report`].
 ///

@@ -3,7 +3,7 @@
 use std::collections::{HashMap, VecDeque};
 
 use super::ArenaReport;
-use crate::tree::Stats;
+use crate::engine::tree::Stats;
 
 const MOST_LINES: usize = 400;
 const MOST_SIBLINGS: usize = 100;

@@ -2,7 +2,7 @@
 
 use super::text::plain;
 use crate::PoolReport;
-use crate::units::{Bytes, Count};
+use crate::base::units::{Bytes, Count};
 
 pub(super) fn census(pools: &[PoolReport]) -> String {
     if pools.is_empty() {

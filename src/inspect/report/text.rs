@@ -4,8 +4,8 @@ use core::fmt;
 
 use super::outline::{Line, Outline, Row};
 use super::{Report, detail_text, pool_text};
-use crate::thread;
-use crate::units::{Bytes, Count};
+use crate::base::units::{Bytes, Count};
+use crate::engine::thread;
 
 /// A longer label pushes its own line's figures to the right, and no other's.
 const WIDEST_LABEL: usize = 64;

@@ -5,7 +5,7 @@
 
 use core::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
 
-use crate::sync::back_off;
+use crate::base::sync::back_off;
 
 const CLOSED: usize = usize::MAX;
 /// How long a thread lets a `fork` go first. It cannot wait for good, as those inside may need it.

@@ -3,11 +3,11 @@
 use core::alloc::Layout;
 use core::sync::atomic::{AtomicUsize, Ordering};
 
-use crate::heap::meta;
-use crate::os::AtomicU64;
-use crate::raw::{Addr, AtomicLink, Ptr};
-use crate::sync::{Guard, Lock};
-use crate::thread;
+use crate::base::os::AtomicU64;
+use crate::base::raw::{Addr, AtomicLink, Ptr};
+use crate::base::sync::{Guard, Lock};
+use crate::engine::heap::meta;
+use crate::engine::thread;
 
 const FIRST_SLOTS: usize = 256;
 

@@ -32,7 +32,7 @@ use core::mem::MaybeUninit;
 pub(crate) use store::StackId;
 pub(crate) use symbols::{Frame, Symboliser};
 
-use crate::sync::local;
+use crate::base::sync::local;
 
 /// The frames that a stack keeps, counted from the innermost.
 const MOST_FRAMES: usize = 128;
@@ -66,7 +66,7 @@ pub(crate) fn capture_up_to(frames: usize) -> StackId {
 /// no lock that an allocation needs. For many stacks, one [`Symboliser`] is faster.
 #[cfg_attr(not(feature = "debug-tracking"), allow(dead_code))]
 pub(crate) fn frames(stack: StackId) -> Vec<Frame> {
-    crate::thread::aside(|| Symboliser::new().frames(stack))
+    crate::engine::thread::aside(|| Symboliser::new().frames(stack))
 }
 
 /// Waits until no thread is symbolising, and keeps it so. A symboliser allocates, so `fork` takes
@@ -121,12 +121,12 @@ impl Trail {
 }
 
 /// A thread's flag, raised until this is dropped. It keeps code from being entered twice.
-pub(crate) struct Raised(&'static crate::os::Local<Cell<bool>>);
+pub(crate) struct Raised(&'static crate::base::os::Local<Cell<bool>>);
 
 impl Raised {
     /// `None` if the flag is up already.
     #[inline(always)]
-    pub fn raise(flag: &'static crate::os::Local<Cell<bool>>) -> Option<Raised> {
+    pub fn raise(flag: &'static crate::base::os::Local<Cell<bool>>) -> Option<Raised> {
         (!flag.replace(true)).then(|| Raised(flag))
     }
 }

@@ -3,7 +3,7 @@
 use core::alloc::Layout;
 
 use super::index::{self, Index};
-use crate::raw::{Addr, Ptr};
+use crate::base::raw::{Addr, Ptr};
 
 /// A stored stack. Equal stacks have equal ids.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]

@@ -5,8 +5,8 @@ use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 
 use super::{Raised, StackId, gate, origin};
-use crate::sync::local;
-use crate::thread;
+use crate::base::sync::local;
+use crate::engine::thread;
 
 /// One call, whether or not it was inlined.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]

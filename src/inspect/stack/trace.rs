@@ -8,12 +8,12 @@ use super::Trail;
 static MAY_DEADLOCK: AtomicBool = AtomicBool::new(false);
 
 #[cfg(target_os = "linux")]
-crate::os::on_load! {
+crate::base::os::on_load! {
     extern "C" fn nothing() {}
     extern "C" fn in_child() {
         MAY_DEADLOCK.store(true, Ordering::Relaxed);
     }
-    crate::os::on_fork(nothing, nothing, in_child);
+    crate::base::os::on_fork(nothing, nothing, in_child);
 }
 
 /// Fills a trail anew, or leaves it as it is where tracing is not safe.

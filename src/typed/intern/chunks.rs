@@ -4,8 +4,9 @@ use core::alloc::Layout;
 use core::ptr::NonNull;
 
 use super::entry::{Entry, Header};
-use crate::raw::Addr;
-use crate::{AllocError, Arena, typed};
+use crate::arena::Arena;
+use crate::base::raw::Addr;
+use crate::typed::{AllocError, blocks};
 
 const SMALLEST: usize = 128;
 const LARGEST: usize = 32 << 10;
@@ -29,7 +30,7 @@ impl Chunk {
         let needed = value.size().saturating_add(padding + size_of::<Head>() + size_of::<Header>());
         let size = if needed > LARGEST / 4 { needed } else { needed.max(usual) };
         let layout = Layout::from_size_align(size, align_of::<Head>()).map_err(|_| AllocError::overflow(arena))?;
-        let head = typed::take(arena, layout)?.cast::<Head>();
+        let head = blocks::take(arena, layout)?.cast::<Head>();
         // SAFETY: the block is new, and fits a head.
         unsafe { head.write(Head { size, older: None }) };
         Ok(Chunk(head))
@@ -50,7 +51,7 @@ impl Drop for Chunk {
         }
         let size = self.head().size;
         // SAFETY: `new` took the block with this layout.
-        unsafe { typed::give(self.0.cast(), Layout::from_size_align_unchecked(size, align_of::<Head>())) };
+        unsafe { blocks::give(self.0.cast(), Layout::from_size_align_unchecked(size, align_of::<Head>())) };
     }
 }
 

@@ -3,7 +3,7 @@
 use core::cmp::Reverse;
 use std::collections::BTreeMap;
 
-use crate::thread;
+use crate::engine::thread;
 
 /// The values of one type in an [`Interner`](super::Interner) or a [`Uniquer`](super::Uniquer).
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

@@ -5,8 +5,8 @@ use core::num::NonZeroU64;
 use core::ptr::NonNull;
 use core::sync::atomic::Ordering::Relaxed;
 
-use crate::os::AtomicU64;
-use crate::raw::Addr;
+use crate::base::os::AtomicU64;
+use crate::base::raw::Addr;
 
 /// Tells an interner or a uniquer from every other that the process has had.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]

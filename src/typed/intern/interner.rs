@@ -9,8 +9,9 @@ use super::decimal::with_decimal;
 use super::entry::Entry;
 use super::store::{Miss, Store};
 use super::{Integer, Interned, Key, Seed, TypeCount};
-use crate::typed::or_raise;
-use crate::{AllocError, Arena};
+use crate::arena::Arena;
+use crate::typed::AllocError;
+use crate::typed::blocks::or_raise;
 
 /// The shape of an entry is twice its length, plus one of these.
 #[derive(Clone, Copy)]

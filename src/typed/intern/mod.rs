@@ -19,5 +19,5 @@ pub use interner::Interner;
 pub use uniquer::{InternError, Uniquer};
 
 #[cfg(doctest)]
-#[doc = include_str!("../../docs/interning.md")]
+#[doc = include_str!("../../../docs/interning.md")]
 struct Manual;

@@ -12,10 +12,11 @@ use super::chunks::{Chunk, Chunks};
 use super::entry::{Entry, Header, Owner};
 use super::hash::Seed;
 use super::table::{Newest, Table, Tag, Vacancy};
-use crate::raw::Addr;
-use crate::sync::Ordering::{AcqRel, Acquire};
-use crate::sync::{AtomicUsize, Lock};
-use crate::{AllocError, Arena, typed};
+use crate::arena::Arena;
+use crate::base::raw::Addr;
+use crate::base::sync::Ordering::{AcqRel, Acquire};
+use crate::base::sync::{AtomicUsize, Lock};
+use crate::typed::{AllocError, blocks};
 
 const SHARDS: usize = 16;
 
@@ -133,14 +134,14 @@ impl Store {
 
     #[cold]
     fn open(&self) -> Result<&Shards, AllocError> {
-        let ours = typed::take(&self.arena, Layout::new::<Shards>())?.cast::<Shards>();
+        let ours = blocks::take(&self.arena, Layout::new::<Shards>())?.cast::<Shards>();
         // SAFETY: the block is new and fits. It is freed here only if it was never shared.
         unsafe {
             ours.write([const { CacheLine(Lock::new(Shard { len: 0, chunks: Chunks::new() })) }; SHARDS]);
             match self.shards.compare_exchange(0, Addr::of(ours.as_ptr()).get(), AcqRel, Acquire) {
                 Ok(_) => Ok(ours.as_ref()),
                 Err(theirs) => {
-                    typed::give(ours.cast(), Layout::new::<Shards>());
+                    blocks::give(ours.cast(), Layout::new::<Shards>());
                     Ok(&*Addr::new(theirs).ptr())
                 }
             }
@@ -169,7 +170,7 @@ impl Drop for Store {
             }
             if let Some(shards) = NonNull::new(Addr::new(self.shards.load(Acquire)).ptr::<Shards>()) {
                 shards.drop_in_place();
-                typed::give(shards.cast(), Layout::new::<Shards>());
+                blocks::give(shards.cast(), Layout::new::<Shards>());
             }
         }
     }

@@ -7,10 +7,11 @@ use core::alloc::Layout;
 use core::ptr::NonNull;
 
 use super::entry::Entry;
-use crate::raw::Addr;
-use crate::sync::Ordering::{Acquire, Relaxed, Release};
-use crate::sync::{AtomicU32, AtomicUsize, Cell};
-use crate::{AllocError, Arena, typed};
+use crate::arena::Arena;
+use crate::base::raw::Addr;
+use crate::base::sync::Ordering::{Acquire, Relaxed, Release};
+use crate::base::sync::{AtomicU32, AtomicUsize, Cell};
+use crate::typed::{AllocError, blocks};
 
 const FIRST_SLOTS: usize = 8;
 /// Outgrown tables stay for their readers. At this rate they add only a third, and few entries are copied.
@@ -75,7 +76,7 @@ impl Table {
     pub fn after(outgrown: Option<Table>, arena: &Arena) -> Result<Table, AllocError> {
         let slots = outgrown.map_or(FIRST_SLOTS, |table| table.slots().saturating_mul(GROWTH));
         let layout = Table::layout(slots).ok_or_else(|| AllocError::overflow(arena))?;
-        let head = typed::take(arena, layout)?.cast::<Head>();
+        let head = blocks::take(arena, layout)?.cast::<Head>();
         // SAFETY: the block is new, and fits the head and the slots. A slot of zeroes is empty.
         unsafe {
             head.write(Head { mask: slots - 1, outgrown });
@@ -92,7 +93,7 @@ impl Table {
         // SAFETY: the caller's promise, and `after` took the block with this layout.
         unsafe {
             let outgrown = self.0.as_ref().outgrown;
-            typed::give(self.0.cast(), Table::layout(self.slots()).unwrap_unchecked());
+            blocks::give(self.0.cast(), Table::layout(self.slots()).unwrap_unchecked());
             outgrown
         }
     }

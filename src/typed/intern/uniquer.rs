@@ -9,8 +9,9 @@ use super::counts::tally;
 use super::entry::Entry;
 use super::store::{Miss, Store};
 use super::{Interned, Key, Seed, TypeCount};
-use crate::raw::Addr;
-use crate::{AllocError, Arena};
+use crate::arena::Arena;
+use crate::base::raw::Addr;
+use crate::typed::AllocError;
 
 /// What is known of a value's type. The shape of an entry is the address of one; a type may have several.
 struct Kind {

@@ -5,7 +5,8 @@ use core::ops::Deref;
 use core::ptr::NonNull;
 use core::slice;
 
-use crate::{AllocError, Arena, typed};
+use crate::arena::Arena;
+use crate::typed::{AllocError, blocks};
 
 pub(super) struct Array<T: Copy> {
     start: NonNull<T>,
@@ -32,7 +33,7 @@ impl<T: Copy> Array<T> {
     /// Makes room for `capacity` items in all.
     pub fn reserve(&mut self, arena: &Arena, capacity: usize) -> Result<(), AllocError> {
         if capacity > self.capacity {
-            let start = typed::take(arena, typed::array::<T>(arena, capacity)?)?.cast::<T>();
+            let start = blocks::take(arena, blocks::array::<T>(arena, capacity)?)?.cast::<T>();
             // SAFETY: the new block is apart from the old one, and longer.
             unsafe { start.copy_from_nonoverlapping(self.start, self.len) };
             *self = Array { start, len: self.len, capacity };
@@ -65,6 +66,6 @@ impl<T: Copy> Deref for Array<T> {
 impl<T: Copy> Drop for Array<T> {
     fn drop(&mut self) {
         // SAFETY: `reserve` took the block with this layout, or its size is zero.
-        unsafe { typed::give(self.start.cast(), Layout::array::<T>(self.capacity).unwrap_unchecked()) };
+        unsafe { blocks::give(self.start.cast(), Layout::array::<T>(self.capacity).unwrap_unchecked()) };
     }
 }

@@ -11,11 +11,13 @@ use core::ptr::NonNull;
 
 use super::order::Link;
 use super::slots::Slot;
-use crate::raw::{Addr, Links, List, Ptr, role};
-use crate::sync::Ordering::Relaxed;
-use crate::sync::{AtomicBool, AtomicU64, global};
-use crate::tree::Tree;
-use crate::{AllocError, Arena, thread, typed};
+use crate::arena::Arena;
+use crate::base::raw::{Addr, Links, List, Ptr, role};
+use crate::base::sync::Ordering::Relaxed;
+use crate::base::sync::{AtomicBool, AtomicU64, global};
+use crate::engine::thread;
+use crate::engine::tree::Tree;
+use crate::typed::{AllocError, blocks};
 
 /// The pools of one type of object, in a [`detailed_report`](crate::detailed_report).
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -122,7 +124,7 @@ pub(super) struct Enrolment(Ptr<Record>);
 
 impl Enrolment {
     pub fn new<T>(arena: &Arena) -> Result<Enrolment, AllocError> {
-        let block = thread::aside(|| typed::take(&Arena::root(), Layout::new::<Record>()))?;
+        let block = thread::aside(|| blocks::take(&Arena::root(), Layout::new::<Record>()))?;
         let [inserted, removed, skipped, most_used, slots] = [0; 5].map(|zero| Counter(AtomicU64::new(zero)));
         let (arena, _tree) = (arena.clone(), Tree::lock());
         let record = Record {
@@ -160,7 +162,7 @@ impl Drop for Enrolment {
         unsafe {
             let record = NonNull::new_unchecked(self.0.addr().ptr::<Record>());
             record.drop_in_place();
-            typed::give(record.cast(), Layout::new::<Record>());
+            blocks::give(record.cast(), Layout::new::<Record>());
         }
     }
 }

@@ -3,9 +3,9 @@
 use super::label::Way;
 use super::order::position;
 use super::{Index, Label, Pool, PoolNotEmpty};
-use crate::corruption::{Checked, Corruption, ensure};
-use crate::raw::Addr;
-use crate::thread;
+use crate::base::corruption::{Checked, Corruption, ensure};
+use crate::base::raw::Addr;
+use crate::engine::thread;
 
 impl<T> Pool<T> {
     /// Checks that every object that was inserted has been removed.

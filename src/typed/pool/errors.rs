@@ -4,8 +4,9 @@ use core::any::type_name;
 use core::fmt;
 use std::error::Error;
 
-use crate::units::Count;
-use crate::{AllocError, Arena};
+use crate::arena::Arena;
+use crate::base::units::Count;
+use crate::typed::AllocError;
 
 /// Why a pool refused an object; see [`InsertError`].
 #[derive(Clone, Debug, PartialEq, Eq)]

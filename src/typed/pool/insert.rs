@@ -5,7 +5,8 @@ use core::iter::successors;
 
 use super::errors::Refusal;
 use super::{Enrolment, Id, Index, InsertCause, InsertError, Label, Pool, Slot};
-use crate::{AllocError, Arena};
+use crate::arena::Arena;
+use crate::typed::AllocError;
 
 impl<T> Pool<T> {
     /// Adds an object at the end.

@@ -3,8 +3,8 @@
 use core::sync::atomic::Ordering::Relaxed;
 
 use super::stamps::Stamp;
-use crate::os::AtomicU64;
-use crate::raw::seldom;
+use crate::base::os::AtomicU64;
+use crate::base::raw::seldom;
 
 const SKIP_BITS: u32 = 31;
 const SKIP_MASK: u64 = (1 << SKIP_BITS) - 1;

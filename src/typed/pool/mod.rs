@@ -28,7 +28,7 @@ use order::Order;
 use slots::{Slot, Slots};
 use stamps::Stamps;
 
-use crate::Arena;
+use crate::arena::Arena;
 
 /// Objects of one type, at stable addresses, in the order of their creation.
 ///
@@ -219,5 +219,5 @@ impl<T: UnwindSafe> UnwindSafe for Pool<T> {}
 impl<T: RefUnwindSafe> RefUnwindSafe for Pool<T> {}
 
 #[cfg(doctest)]
-#[doc = include_str!("../../docs/pools.md")]
+#[doc = include_str!("../../../docs/pools.md")]
 struct Manual;

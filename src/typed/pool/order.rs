@@ -5,7 +5,8 @@
 
 use super::array::Array;
 use super::id::Index;
-use crate::{AllocError, Arena};
+use crate::arena::Arena;
+use crate::typed::AllocError;
 
 #[derive(Clone, Copy)]
 #[repr(C, align(8))]

@@ -7,7 +7,7 @@ use core::sync::atomic::Ordering::Relaxed;
 
 use super::label::{Label, Way};
 use super::{Index, Pool};
-use crate::AllocError;
+use crate::typed::AllocError;
 
 impl<T> Pool<T> {
     /// `None` for a position that is before the first slot or after the last one in use.

@@ -6,7 +6,8 @@ use core::ptr::{self, NonNull};
 
 use super::id::Index;
 use super::label::Label;
-use crate::{AllocError, Arena, typed};
+use crate::arena::Arena;
+use crate::typed::{AllocError, blocks};
 
 /// `value` is there unless `label` says that the slot is free.
 #[repr(C)]
@@ -52,7 +53,7 @@ impl<T> Slots<T> {
 
     pub fn grow(&mut self, arena: &Arena) -> Result<(), AllocError> {
         let (start, end) = (self.end, self.next_end(arena)?);
-        let array = typed::take(arena, typed::array::<Slot<T>>(arena, end - start)?)?.cast::<Slot<T>>();
+        let array = blocks::take(arena, blocks::array::<Slot<T>>(arena, end - start)?)?.cast::<Slot<T>>();
         self.origins[start.ilog2() as usize..end.ilog2() as usize].fill(array.as_ptr().wrapping_sub(start));
         self.end = end;
         Ok(())
@@ -90,7 +91,7 @@ impl<T> Drop for Slots<T> {
             // SAFETY: `grow` took this array with this layout.
             unsafe {
                 let layout = Layout::array::<Slot<T>>(end - start).unwrap_unchecked();
-                typed::give(NonNull::new_unchecked(array).cast(), layout);
+                blocks::give(NonNull::new_unchecked(array).cast(), layout);
             }
             start = end;
         }

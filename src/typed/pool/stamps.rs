@@ -9,8 +9,9 @@ use core::sync::atomic::Ordering::Relaxed;
 
 use super::array::Array;
 use super::label::FIRST_OCCUPIED;
-use crate::os::AtomicU64;
-use crate::{AllocError, Arena};
+use crate::arena::Arena;
+use crate::base::os::AtomicU64;
+use crate::typed::AllocError;
 
 const FIRST_RUN: u64 = 256;
 /// The lowest bit belongs to the keep mark.
@@ -110,7 +111,7 @@ impl Stamps {
 #[cfg(all(test, not(loom)))]
 mod tests {
     use super::*;
-    use crate::AllocErrorKind;
+    use crate::typed::AllocErrorKind;
 
     #[test]
     fn a_counter_that_runs_out_fails_and_never_wraps() {

@@ -8,7 +8,7 @@ use allocator_api2::alloc::{AllocError, Allocator};
 use super::Region;
 
 #[inline]
-fn sized(block: Result<NonNull<u8>, crate::AllocError>, layout: Layout) -> Result<NonNull<[u8]>, AllocError> {
+fn sized(block: Result<NonNull<u8>, crate::typed::AllocError>, layout: Layout) -> Result<NonNull<[u8]>, AllocError> {
     block.map(|block| NonNull::slice_from_raw_parts(block, layout.size())).map_err(|_| AllocError)
 }
 

@@ -103,7 +103,7 @@ fn warn_once(caller: &'static Location<'static>, name: &str) {
     for slot in &WARNED {
         match slot.compare_exchange(null_mut(), place, Relaxed, Relaxed) {
             Ok(_) => {
-                return crate::os::warn(format_args!(
+                return crate::base::os::warn(format_args!(
                     "{caller}: a region will never drop this value; use alloc_owned, alloc_box or ManuallyDrop for {name}"
                 ));
             }

@@ -18,7 +18,7 @@ pub use slices::Zeroable;
 
 use self::destructors::Destructors;
 use self::space::Space;
-use crate::Arena;
+use crate::arena::Arena;
 
 /// Memory that is handed out by moving a pointer, and freed all at once.
 ///
@@ -237,5 +237,5 @@ pub struct RegionStats {
 }
 
 #[cfg(doctest)]
-#[doc = include_str!("../../docs/regions.md")]
+#[doc = include_str!("../../../docs/regions.md")]
 struct Manual;

@@ -9,7 +9,7 @@ use core::ptr::NonNull;
 
 use super::Region;
 use super::space::{Failure, Space, surely};
-use crate::AllocError;
+use crate::typed::AllocError;
 
 /// A type of which [`Region::alloc_slice_zeroed`] can make a slice.
 ///

@@ -17,7 +17,8 @@ use super::RegionStats;
 use super::extent::{Extent, Extents, RECORD};
 use super::store::{self, Store};
 use super::tails::Tails;
-use crate::{AllocError, Arena};
+use crate::arena::Arena;
+use crate::typed::AllocError;
 
 /// A parent keeps one part in this many of its window, since most of a scope's values die with it.
 const KEPT: usize = 8;

@@ -4,8 +4,9 @@ use core::alloc::Layout;
 use core::cell::Cell;
 
 use super::extent::{Extent, Extents, RECORD};
-use crate::class::Route;
-use crate::{AllocError, AllocErrorKind, Arena, typed};
+use crate::arena::Arena;
+use crate::engine::class::Route;
+use crate::typed::{AllocError, AllocErrorKind, blocks};
 
 /// Chunks are powers of two, record included, so they fill their blocks exactly.
 const FIRST_CHUNK: usize = 512;
@@ -65,7 +66,7 @@ impl Store {
 
     #[inline]
     fn take(&self, len: usize) -> Result<Extent, AllocError> {
-        typed::take(&self.arena, self.layout(len)?).map(|block| Extent::of(block, len))
+        blocks::take(&self.arena, self.layout(len)?).map(|block| Extent::of(block, len))
     }
 
     #[inline]
@@ -88,6 +89,6 @@ impl Drop for Store {
 pub(super) unsafe fn free_all(chunks: &Extents) {
     while let Some(chunk) = chunks.pop() {
         // SAFETY: the caller's promise, and `Store::take` checked this layout.
-        unsafe { typed::give(chunk.start, Layout::from_size_align_unchecked(chunk.len(), CHUNK_ALIGN)) };
+        unsafe { blocks::give(chunk.start, Layout::from_size_align_unchecked(chunk.len(), CHUNK_ALIGN)) };
     }
 }

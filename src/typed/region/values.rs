@@ -8,7 +8,7 @@ use core::ptr::NonNull;
 
 use super::space::{Failure, surely};
 use super::{Region, RegionBox};
-use crate::AllocError;
+use crate::typed::AllocError;
 
 impl Region {
     /// Moves `value` into the region. **It will never be dropped.**

@@ -6,7 +6,7 @@ use std::fs::File;
 use std::os::unix::fs::FileExt;
 
 use super::proc;
-use crate::os::page_size;
+use crate::base::os::page_size;
 
 /// Calls `f` with each writable segment of each loaded object, and with `true` for this thread's
 /// copy of an object's thread-locals. It takes the loader's lock.

@@ -8,7 +8,7 @@ use core::sync::atomic::{AtomicPtr, AtomicU32, Ordering};
 use core::time::Duration;
 
 use super::proc;
-use crate::os;
+use crate::base::os;
 
 /// How long to wait for a sleeping thread that blocks the signal, as each does while it starts or exits.
 const PATIENCE_IF_BLOCKED: Duration = Duration::from_millis(200);

@@ -8,13 +8,13 @@ use core::cell::Cell;
 use core::ptr::{self, NonNull};
 use std::alloc::System;
 
-use crate::os::fatal;
-use crate::os::system::{LastError, slot};
+use crate::base::os::fatal;
+use crate::base::os::system::{LastError, slot};
 
 macro_rules! local {
     ($(#[$doc:meta])* static $name:ident: $type:ty = $value:expr;) => {
         $(#[$doc])*
-        static $name: $crate::os::Local<$type> = $crate::os::Local::new(|| const { $value });
+        static $name: $crate::base::os::Local<$type> = $crate::base::os::Local::new(|| const { $value });
     };
 }
 pub(crate) use local;
@@ -104,7 +104,7 @@ pub(crate) fn at_thread_exit(hook: fn()) {
 
 /// # Safety
 /// `value` is what the calling thread's slot held, and is not null. No local is borrowed.
-pub(in crate::os) unsafe fn thread_is_exiting(value: *mut ()) {
+pub(in crate::base::os) unsafe fn thread_is_exiting(value: *mut ()) {
     // POSIX empties the slot before it calls this.
     slot::set(value);
     HOOK.with(Cell::take).inspect(|hook| hook());

@@ -2,15 +2,15 @@
 
 use std::thread::LocalKey;
 
-use crate::os::fatal;
-use crate::os::system::slot;
+use crate::base::os::fatal;
+use crate::base::os::system::slot;
 
 macro_rules! local {
     ($(#[$doc:meta])* static $name:ident: $type:ty = $value:expr;) => {
         $(#[$doc])*
-        const $name: $crate::os::Local<$type> = {
+        const $name: $crate::base::os::Local<$type> = {
             std::thread_local!(static KEY: $type = const { $value });
-            $crate::os::Local::new(KEY)
+            $crate::base::os::Local::new(KEY)
         };
     };
 }
@@ -39,7 +39,7 @@ pub(crate) fn at_thread_exit(hook: fn()) {
 /// # Safety
 /// `value` is what the calling thread's slot held, and is not null.
 #[allow(dead_code, reason = "the portable back end may have no slot")]
-pub(in crate::os) unsafe fn thread_is_exiting(value: *mut ()) {
+pub(in crate::base::os) unsafe fn thread_is_exiting(value: *mut ()) {
     // SAFETY: the slot is only ever set to a `fn()`.
     let hook = unsafe { core::mem::transmute::<*mut (), fn()>(value) };
     hook();

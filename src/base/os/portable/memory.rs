@@ -1,6 +1,7 @@
 //! Mappings, all of which are refused.
 
-use crate::raw::{Addr, Purged};
+use crate::base::addr::Addr;
+use crate::base::os::Purged;
 
 pub(crate) const MAPPINGS_SPLIT: bool = false;
 

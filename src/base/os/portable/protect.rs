@@ -1,6 +1,6 @@
 //! Memory is never made inaccessible, so nothing faults.
 
-use crate::raw::Addr;
+use crate::base::addr::Addr;
 
 pub(crate) unsafe fn forbid(_addr: Addr, _len: usize) -> bool {
     false

@@ -8,7 +8,7 @@ use libc::cpuset_t as Processors;
 /// Those that the program was given, before it pinned any thread.
 static AT_LOAD: spin::Once<Processors> = spin::Once::new();
 
-pub(in crate::os) fn note_load() {
+pub(in crate::base::os) fn note_load() {
     // SAFETY: an all-zero set is valid, and the call writes no more than its size.
     unsafe {
         let mut set: Processors = core::mem::zeroed();

@@ -3,13 +3,13 @@
 use core::sync::atomic::AtomicU32;
 use core::time::Duration;
 
-use crate::os::system::{LastError, last_error};
+use crate::base::os::system::{LastError, last_error};
 
 /// Longer waits return early. In microseconds, this fits an `int`.
 const LONGEST: Duration = Duration::from_secs(1000);
 
 /// Sleeps while `word` holds `expected`. False if the system refuses.
-pub(in crate::os) fn try_wait(word: &AtomicU32, expected: u32, timeout: Option<Duration>) -> bool {
+pub(in crate::base::os) fn try_wait(word: &AtomicU32, expected: u32, timeout: Option<Duration>) -> bool {
     let _error = LastError::keep();
     // A word that has changed gives `EAGAIN` on OpenBSD and `EBUSY` on DragonFly.
     call::wait(word, expected, timeout.map_or(LONGEST, |time| time.min(LONGEST))) == 0

@@ -14,7 +14,8 @@ pub(crate) use self::parking::wake_one;
 use super::LastError;
 pub(crate) use super::posix::{advise_huge_pages, cores, page_faults, remap, tend_helper};
 pub(super) use super::posix::{is_thread_gone, main_program, note_load, thread_number, unpin};
-use crate::raw::{Addr, Purged};
+use crate::base::addr::Addr;
+use crate::base::os::Purged;
 
 /// A fence stops each running thread in turn.
 pub(crate) const FENCE_IS_CHEAP: bool = false;

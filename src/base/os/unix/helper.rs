@@ -7,7 +7,7 @@ use core::sync::atomic::{AtomicI32, AtomicU32, AtomicUsize, Ordering};
 use core::time::Duration;
 
 use super::{LastError, kernel, sleep, wait, wake_one};
-use crate::os::HELPER_STACK;
+use crate::base::os::HELPER_STACK;
 
 /// How many times a thread that has been joined is looked for, a moment apart, if it does not go.
 const MOST_LOOKS: usize = 2000;

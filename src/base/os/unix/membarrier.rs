@@ -1,7 +1,7 @@
 //! Linux's way to fence other threads.
 
 use super::LastError;
-use crate::settings;
+use crate::base::os::sandbox;
 
 const GLOBAL: libc::c_int = 1 << 0;
 const PRIVATE_EXPEDITED: libc::c_int = 1 << 3;
@@ -12,7 +12,7 @@ const REGISTER_PRIVATE_EXPEDITED: libc::c_int = 1 << 4;
 /// Kernels before 4.14 have only the global command, which takes milliseconds. Changing a page's
 /// protection is no substitute: arm64 and recent AMD cores flush TLBs without an interrupt.
 pub(crate) fn fence_all_threads() -> bool {
-    !settings::sandbox() && (call(PRIVATE_EXPEDITED) || (register() && call(PRIVATE_EXPEDITED)) || call(GLOBAL))
+    !sandbox::is_on() && (call(PRIVATE_EXPEDITED) || (register() && call(PRIVATE_EXPEDITED)) || call(GLOBAL))
 }
 
 pub(super) fn register() -> bool {

@@ -5,7 +5,7 @@ use core::num::NonZeroUsize;
 use once_cell::race::OnceNonZeroUsize;
 
 use super::LastError;
-use crate::raw::Addr;
+use crate::base::addr::Addr;
 
 /// Whether part of a mapping can be unmapped, and neighbours treated as one.
 pub(crate) const MAPPINGS_SPLIT: bool = true;

@@ -4,15 +4,16 @@ use core::ffi::c_void;
 
 use super::LastError;
 use super::memory::map_after;
-use crate::os::fatal;
-use crate::raw::{Addr, Purged};
+use crate::base::addr::Addr;
+use crate::base::os::Purged;
+use crate::base::os::fatal;
 
 #[cfg(any(target_os = "freebsd", target_os = "dragonfly", target_os = "linux"))]
 #[path = "affinity.rs"]
 mod affinity;
 #[cfg(not(any(target_os = "freebsd", target_os = "dragonfly", target_os = "linux")))]
 mod affinity {
-    pub(in crate::os) fn note_load() {}
+    pub(in crate::base::os) fn note_load() {}
 
     pub(super) unsafe fn widen(_thread: libc::pthread_t) {}
 }
@@ -24,7 +25,11 @@ mod parking;
 mod parking {
     use core::sync::atomic::AtomicU32;
 
-    pub(in crate::os) fn try_wait(_word: &AtomicU32, _expected: u32, _timeout: Option<core::time::Duration>) -> bool {
+    pub(in crate::base::os) fn try_wait(
+        _word: &AtomicU32,
+        _expected: u32,
+        _timeout: Option<core::time::Duration>,
+    ) -> bool {
         false
     }
 

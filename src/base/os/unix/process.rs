@@ -27,7 +27,7 @@ pub(crate) fn write_stderr(mut bytes: &[u8]) {
 pub(crate) fn now() -> Duration {
     // Linux reads the coarse clock with no system call, whatever the machine's clock source.
     #[cfg(any(target_os = "linux", target_os = "android"))]
-    let clock = if crate::settings::sandbox() { libc::CLOCK_MONOTONIC_COARSE } else { libc::CLOCK_MONOTONIC };
+    let clock = if crate::base::os::sandbox::is_on() { libc::CLOCK_MONOTONIC_COARSE } else { libc::CLOCK_MONOTONIC };
     #[cfg(not(any(target_os = "linux", target_os = "android")))]
     let clock = libc::CLOCK_MONOTONIC;
     let _error = LastError::keep();

@@ -4,7 +4,7 @@ use core::ffi::c_void;
 use core::sync::atomic::{AtomicUsize, Ordering};
 
 use super::LastError;
-use crate::os::locals;
+use crate::base::os::locals;
 
 /// The key plus one, or zero before it is made. It is never deleted.
 static KEY: AtomicUsize = AtomicUsize::new(0);
@@ -16,13 +16,13 @@ fn key() -> Option<libc::pthread_key_t> {
 
 #[inline(always)]
 #[allow(dead_code, reason = "native thread-locals only set the slot")]
-pub(in crate::os) fn get() -> *mut () {
+pub(in crate::base::os) fn get() -> *mut () {
     // SAFETY: the key exists.
     key().map_or(core::ptr::null_mut(), |key| unsafe { libc::pthread_getspecific(key) }.cast())
 }
 
 /// False if the system has no key or no memory left.
-pub(in crate::os) fn set(value: *mut ()) -> bool {
+pub(in crate::base::os) fn set(value: *mut ()) -> bool {
     let _error = LastError::keep();
     // SAFETY: the key exists.
     key().or_else(make_key).is_some_and(|key| unsafe { libc::pthread_setspecific(key, value.cast()) } == 0)

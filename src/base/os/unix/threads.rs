@@ -4,11 +4,11 @@ use core::sync::atomic::{AtomicU32, Ordering};
 use core::time::Duration;
 
 use super::{LastError, kernel};
-use crate::settings;
+use crate::base::os::sandbox;
 
 /// Sleeps while `word` holds `expected`, until it is woken or the time is up. It may return early.
 pub(crate) fn wait(word: &AtomicU32, expected: u32, timeout: Option<Duration>) {
-    if !kernel::try_wait(word, expected, timeout) && !settings::sandbox() {
+    if !kernel::try_wait(word, expected, timeout) && !sandbox::is_on() {
         doze(timeout.map_or(Duration::from_micros(50), |time| time.min(Duration::from_millis(10))));
     }
 }
@@ -16,7 +16,7 @@ pub(crate) fn wait(word: &AtomicU32, expected: u32, timeout: Option<Duration>) {
 /// Sleeps for up to `time`. A signal ends it.
 pub(crate) fn sleep(time: Duration) {
     let never_woken = AtomicU32::new(0);
-    if !kernel::try_wait(&never_woken, 0, Some(time)) && !settings::sandbox() {
+    if !kernel::try_wait(&never_woken, 0, Some(time)) && !sandbox::is_on() {
         doze(time);
     }
 }
@@ -57,7 +57,7 @@ fn this_process() -> (libc::pid_t, u32) {
 impl ThreadId {
     /// `None` where the system cannot tell whether a thread has ended.
     pub fn current() -> Option<ThreadId> {
-        let thread = if settings::sandbox() { None } else { kernel::thread_number() }?;
+        let thread = if sandbox::is_on() { None } else { kernel::thread_number() }?;
         Some(ThreadId { thread, process: this_process() })
     }
 

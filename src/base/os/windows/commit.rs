@@ -11,7 +11,7 @@ use windows_sys::Win32::System::Memory::{MEM_COMMIT, PAGE_READWRITE, VirtualAllo
 use windows_sys::Win32::System::SystemInformation::{GlobalMemoryStatusEx, MEMORYSTATUSEX};
 
 use super::{now, sleep};
-use crate::raw::Addr;
+use crate::base::addr::Addr;
 
 const PAUSE: Duration = Duration::from_millis(50);
 const MOST_PAUSES: u32 = 10;

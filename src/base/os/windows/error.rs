@@ -3,7 +3,7 @@
 use windows_sys::Win32::Foundation::{GetLastError, SetLastError};
 
 /// Restores the last error when dropped. Programs free memory between a failed call and reading it.
-pub(in crate::os) struct LastError(u32);
+pub(in crate::base::os) struct LastError(u32);
 
 impl LastError {
     #[inline]

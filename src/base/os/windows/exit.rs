@@ -117,6 +117,6 @@ mod tests {
             assert_eq!(IS_EXITING.get::<IsExiting>().unwrap()(), 0);
             IS_EXITING.find(w!("kernel32.dll"), s!("GetCurrentProcess"));
         }
-        crate::os::wait(&AtomicU32::new(0), 0, Some(Duration::from_millis(1)));
+        crate::base::os::wait(&AtomicU32::new(0), 0, Some(Duration::from_millis(1)));
     }
 }

@@ -12,7 +12,7 @@ use windows_sys::Win32::System::LibraryLoader::{
 use windows_sys::Win32::System::SystemServices::{DLL_PROCESS_ATTACH, DLL_THREAD_ATTACH, DLL_THREAD_DETACH};
 
 use super::{exit, parking, slot};
-use crate::os::locals;
+use crate::base::os::locals;
 
 /// Callbacks run in the order of their sections' names. `std` has `XLB`, and C++ has `XLC` and `XLD`.
 #[used]

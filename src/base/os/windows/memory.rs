@@ -10,7 +10,7 @@ use windows_sys::Win32::System::SystemInformation::{GetSystemInfo, SYSTEM_INFO};
 
 use super::LastError;
 use super::commit::commit;
-use crate::raw::Addr;
+use crate::base::addr::Addr;
 
 /// Whether part of a mapping can be unmapped, and neighbours treated as one.
 pub(crate) const MAPPINGS_SPLIT: bool = false;

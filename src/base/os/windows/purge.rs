@@ -5,7 +5,8 @@
 use windows_sys::Win32::System::Memory::{MEM_RESET, PAGE_READWRITE, VirtualAlloc, VirtualUnlock};
 
 use super::LastError;
-use crate::raw::{Addr, Purged};
+use crate::base::addr::Addr;
+use crate::base::os::Purged;
 
 /// Gives the memory behind a range back.
 ///

@@ -10,7 +10,7 @@ use super::{LastError, loader};
 static INDEX: AtomicU32 = AtomicU32::new(TLS_OUT_OF_INDEXES);
 
 #[inline(always)]
-pub(in crate::os) fn get() -> *mut () {
+pub(in crate::base::os) fn get() -> *mut () {
     let index = INDEX.load(Ordering::Acquire);
     #[cfg(target_arch = "x86_64")]
     if index < 64 {
@@ -36,7 +36,7 @@ fn ask_system(index: u32) -> *mut () {
 }
 
 /// False if the system has no slot or no memory left.
-pub(in crate::os) fn set(value: *mut ()) -> bool {
+pub(in crate::base::os) fn set(value: *mut ()) -> bool {
     let _error = LastError::keep();
     loader::link_callback();
     // SAFETY: an index that lost the race was never used, and one that is out of range is refused.

@@ -11,7 +11,7 @@ use windows_sys::Win32::System::Threading::{
 };
 
 use super::LastError;
-use crate::os::HELPER_STACK;
+use crate::base::os::HELPER_STACK;
 
 pub(crate) fn cores() -> usize {
     let _error = LastError::keep();

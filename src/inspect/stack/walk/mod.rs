@@ -15,8 +15,8 @@ use rule::{Kind, Rule};
 
 use super::Trail;
 use super::index::{self, Index};
-use crate::os::unwinding;
-use crate::sync::local;
+use crate::base::os::unwinding;
+use crate::base::sync::local;
 
 const WORD: usize = size_of::<usize>();
 

@@ -10,7 +10,7 @@ use gimli::{
 
 use super::rule::{Kind, Rule};
 use super::{WORD, arch};
-use crate::os::{self, unwinding};
+use crate::base::os::{self, unwinding};
 
 /// Code in any further objects is left to the system's unwinder.
 const MOST_OBJECTS: usize = 256;

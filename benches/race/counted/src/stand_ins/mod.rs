@@ -1,6 +1,6 @@
-//! What the allocator gets in place of its lock and, with `writes`, of its cells and atomics.
-//!
-//! They report to functions that the binary defines, so the allocator exports nothing for them.
+// What the allocator gets in place of its lock and, with `writes`, of its cells and atomics.
+//
+// They report to functions that the binary defines, so the allocator exports nothing for them.
 
 #[cfg(feature = "writes")]
 mod writes;

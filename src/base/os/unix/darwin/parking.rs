@@ -10,7 +10,7 @@ use core::time::Duration;
 
 use libc::{pthread_cond_t, pthread_mutex_t, timespec};
 
-use crate::os::system::LastError;
+use crate::base::os::system::LastError;
 
 /// The system mishandles very long timeouts, and a wait may return early.
 const LONGEST_WAIT: Duration = Duration::from_secs(24 * 60 * 60);

@@ -3,7 +3,7 @@
 use core::sync::atomic::{AtomicU32, Ordering::Relaxed};
 use core::time::Duration;
 
-use crate::os::system::{LastError, last_error};
+use crate::base::os::system::{LastError, last_error};
 
 /// A field of the call's own `timespec`, which stays 32 bits wide where the C library's has grown.
 #[cfg(not(target_arch = "x86_64"))]
@@ -12,7 +12,7 @@ type Field = core::ffi::c_long;
 type Field = i64;
 
 /// Sleeps while `word` holds `expected`. False if it may have returned at once for no such reason.
-pub(in crate::os) fn try_wait(word: &AtomicU32, expected: u32, timeout: Option<Duration>) -> bool {
+pub(in crate::base::os) fn try_wait(word: &AtomicU32, expected: u32, timeout: Option<Duration>) -> bool {
     let _error = LastError::keep();
     // A filter that is installed meanwhile may refuse the call that would wake this thread.
     let time = timeout.unwrap_or(Duration::MAX).min(Duration::from_secs(1));

@@ -4,10 +4,11 @@ use core::ffi::{c_int, c_void};
 
 use once_cell::race::OnceBool;
 
-use crate::os::system::memory::map_after;
-use crate::os::system::{LastError, map, page_size, unmap};
-use crate::raw::{Addr, Purged};
-use crate::settings;
+use crate::base::addr::Addr;
+use crate::base::os::Purged;
+use crate::base::os::sandbox;
+use crate::base::os::system::memory::map_after;
+use crate::base::os::system::{LastError, map, page_size, unmap};
 
 // The `libc` crate lacks these on Android.
 const MREMAP_MAYMOVE: c_int = 1;
@@ -63,7 +64,7 @@ pub(crate) unsafe fn remap(addr: Addr, len: usize, new_len: usize, may_move: boo
 
 /// Asks for transparent huge pages in a range, or for none.
 pub(crate) fn advise_huge_pages(addr: Addr, len: usize, wanted: bool) {
-    if !settings::sandbox() {
+    if !sandbox::is_on() {
         let _error = LastError::keep();
         let advice = if wanted { libc::MADV_HUGEPAGE } else { libc::MADV_NOHUGEPAGE };
         // SAFETY: this advice changes no contents.
@@ -77,7 +78,6 @@ pub(crate) fn page_faults() -> Option<usize> {
     // SAFETY: an all-zero record is valid, and the call only writes to it.
     unsafe {
         let mut usage: libc::rusage = core::mem::zeroed();
-        (!settings::sandbox() && libc::getrusage(libc::RUSAGE_SELF, &mut usage) == 0)
-            .then_some(usage.ru_minflt as usize)
+        (!sandbox::is_on() && libc::getrusage(libc::RUSAGE_SELF, &mut usage) == 0).then_some(usage.ru_minflt as usize)
     }
 }

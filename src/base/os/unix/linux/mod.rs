@@ -1,4 +1,4 @@
-//! What only Linux offers. In a [sandbox](crate::settings::sandbox) the optional calls are left out here.
+//! What only Linux offers. In a [sandbox](crate::base::os::sandbox) the optional calls are left out here.
 
 mod capabilities;
 mod futex;

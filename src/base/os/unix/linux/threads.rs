@@ -2,8 +2,8 @@
 
 use core::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
-use crate::os::system::{LastError, last_error};
-use crate::settings;
+use crate::base::os::sandbox;
+use crate::base::os::system::{LastError, last_error};
 
 /// A bit for each of 1,024 processors.
 type Processors = [usize; WORDS];
@@ -26,19 +26,19 @@ fn processors_at_load() -> Option<Processors> {
 }
 
 /// Called when the program is loaded, unless it is sandboxed.
-pub(in crate::os) fn note_load() {
+pub(in crate::base::os) fn note_load() {
     AT_LOAD.iter().zip(own_processors().unwrap_or_default()).for_each(|(word, bits)| word.store(bits, Relaxed));
 }
 
 /// The number of processors that the program may run on.
 pub(crate) fn cores() -> usize {
-    let set = processors_at_load().or_else(|| if settings::sandbox() { None } else { own_processors() });
+    let set = processors_at_load().or_else(|| if sandbox::is_on() { None } else { own_processors() });
     set.map_or(MANY, |set| set.iter().map(|word| word.count_ones() as usize).sum())
 }
 
 /// Gives `thread`, which the caller has just started and which waits for it, the ordinary policy and
 /// the program's processors. Hardened services forbid these calls, so each is made only if it is needed.
-pub(in crate::os) fn unpin(thread: libc::pthread_t) {
+pub(in crate::base::os) fn unpin(thread: libc::pthread_t) {
     const ORDINARY: libc::c_int = 0;
     let _error = LastError::keep();
     super::capabilities::note_starter();
@@ -59,12 +59,12 @@ pub(in crate::os) fn unpin(thread: libc::pthread_t) {
     }
 }
 
-pub(in crate::os) fn name_this_thread(name: &core::ffi::CStr) {
+pub(in crate::base::os) fn name_this_thread(name: &core::ffi::CStr) {
     // SAFETY: the kernel reads no more than the C string.
     unsafe { libc::prctl(libc::PR_SET_NAME, name.as_ptr(), 0, 0, 0) };
 }
 
-pub(in crate::os) fn thread_number() -> Option<libc::pid_t> {
+pub(in crate::base::os) fn thread_number() -> Option<libc::pid_t> {
     let _error = LastError::keep();
     // SAFETY: `gettid` has no preconditions.
     libc::pid_t::try_from(unsafe { libc::syscall(libc::SYS_gettid) }).ok().filter(|&number| number > 0)
@@ -79,6 +79,6 @@ pub(super) fn is_running(process: libc::pid_t, thread: libc::pid_t) -> Option<bo
     if finds(thread) { Some(true) } else { (last_error() == libc::ESRCH && finds(thread_number()?)).then_some(false) }
 }
 
-pub(in crate::os) fn is_thread_gone(process: libc::pid_t, thread: libc::pid_t) -> bool {
+pub(in crate::base::os) fn is_thread_gone(process: libc::pid_t, thread: libc::pid_t) -> bool {
     is_running(process, thread) == Some(false)
 }

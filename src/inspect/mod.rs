@@ -1,0 +1,12 @@
+//! Looking at the heap.
+
+pub(crate) mod measure;
+pub(crate) mod report;
+#[cfg(any(feature = "debug-tracking", feature = "profiling"))]
+pub(crate) mod stack;
+
+#[cfg(feature = "profiling")]
+pub mod profile;
+
+#[cfg(feature = "debug-tracking")]
+pub mod debug;

@@ -1,0 +1,9 @@
+//! Regions, pools and interners. They take their memory from an arena, whichever allocator is the global one.
+
+mod blocks;
+
+pub(crate) mod intern;
+pub(crate) mod pool;
+pub(crate) mod region;
+
+pub use blocks::{AllocError, AllocErrorKind};
