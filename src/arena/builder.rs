@@ -22,7 +22,7 @@ impl Name {
         let mut bytes = [0; INLINE_NAME];
         match bytes.get_mut(..name.len()) {
             Some(start) => start.copy_from_slice(name.as_bytes()),
-            None => return Name::Boxed(thread::aside(|| name.into())),
+            None => return Name::Boxed(thread::internal(|| name.into())),
         }
         Name::Inline(bytes, name.len() as u8)
     }
@@ -69,7 +69,7 @@ impl Arena {
 
     pub(super) fn child_with(&self, name: &str, settings: Settings) -> Arena {
         let shard = thread::with(|thread| thread.shard());
-        Arena(oom::insist(Node::layout(name.len()), || self.0.child(name, settings, shard)))
+        Arena(oom::retry_or_abort(Node::layout(name.len()), || self.0.child(name, settings, shard)))
     }
 }
 
@@ -124,6 +124,6 @@ impl ArenaBuilder {
 
 #[cold]
 pub(super) fn invalid(name: &str, setting: &'static str, value: usize, rule: Rule) -> InvalidSetting {
-    let arena = thread::aside(|| if name.is_empty() { Node::ANONYMOUS } else { name }.to_owned());
+    let arena = thread::internal(|| if name.is_empty() { Node::ANONYMOUS } else { name }.to_owned());
     InvalidSetting { arena, setting, value, rule }
 }

@@ -78,5 +78,5 @@ impl Arena {
 #[cold]
 fn exceeded(node: Ptr<Node>) -> LimitExceeded {
     let limit = node.budget.bounds().soft.unwrap_or(usize::MAX);
-    LimitExceeded { arena: thread::aside(|| node.name().to_owned()), limit }
+    LimitExceeded { arena: thread::internal(|| node.name().to_owned()), limit }
 }

@@ -150,13 +150,13 @@ impl Arena {
             // SAFETY: the caller's promise.
             let Err(busy) = (unsafe { tree.release(self.0.node()) }) else {
                 drop(tree);
-                crate::engine::purge::attend();
+                crate::engine::purge::poll();
                 return Ok(());
             };
             // If that arena has died since, the thread was inside this one's subtree all the same.
-            Some(Handle::revive(busy).unwrap_or_else(|| self.0.clone()))
+            Some(Handle::upgrade(busy).unwrap_or_else(|| self.0.clone()))
         };
-        Err(thread::aside(|| ArenaBusy {
+        Err(thread::internal(|| ArenaBusy {
             arena: self.name().to_owned(),
             occupied: occupied.map(|arena| arena.get().name().to_owned()),
         }))

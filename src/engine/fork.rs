@@ -53,7 +53,7 @@ extern "C" fn after() {
 
 extern "C" fn in_child() {
     os::note_fork();
-    crate::engine::cache::Claimant::note_fork();
+    crate::engine::cache::CacheOwner::note_fork();
     hooks::in_child();
     after();
     purge::restart_after_fork();

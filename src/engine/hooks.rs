@@ -14,9 +14,9 @@ use crate::inspect::debug;
 use crate::inspect::profile;
 
 /// A thread's stack of arenas needs memory, and may run the out-of-memory handler to get it.
-pub(super) use super::oom::insist;
+pub(super) use super::oom::retry_or_abort;
 /// A merge has freed memory, and no lock is held.
-pub(super) use super::purge::attend as after_merge;
+pub(super) use super::purge::poll as after_merge;
 
 /// The tree lock is held, and `node` is about to merge into `parent`.
 #[inline(always)]

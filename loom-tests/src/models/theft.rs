@@ -3,7 +3,7 @@
 use super::{Arena, Thread, alloc, assert_owns_all, cached, model, race, sometimes};
 use crate::engine::cache::Cache;
 use crate::engine::page::Reach;
-use crate::engine::purge::{recall_idle, round};
+use crate::engine::purge::{try_collect_idle, round};
 use crate::base::raw::Ptr;
 use crate::base::sync::heavy_fence;
 use crate::engine::tree::{Node, Tree};
@@ -120,10 +120,10 @@ fn two_rounds_drain_an_idle_cache_while_its_owner_wakes() {
     two_rounds_against_pops(|| round(Reach::Old), 1);
 }
 
-/// A recall is the part of a round that deals with caches.
+/// This is the part of a round that deals with caches.
 #[test]
-fn two_recalls_drain_an_idle_cache_while_its_owner_wakes() {
-    two_rounds_against_pops(recall_idle, 2);
+fn two_collections_drain_an_idle_cache_while_its_owner_wakes() {
+    two_rounds_against_pops(try_collect_idle, 2);
 }
 
 /// A round must not take a cache that another froze after its fence.

@@ -11,7 +11,7 @@ use core::alloc::{GlobalAlloc, Layout};
 pub(crate) use source::Source;
 
 #[cfg(feature = "profiling")]
-pub(crate) use slow::Passed;
+pub(crate) use slow::RawLayout;
 
 use crate::base::raw::{Addr, seldom};
 use crate::engine::cache::{Bin, Cache, TABLED_MAX, Vacancy};

@@ -66,7 +66,7 @@ unsafe fn move_small(block: Addr, len: usize, to: Addr, vacancy: Vacancy<'_>) ->
 /// # Safety
 /// That of `GlobalAlloc::realloc`.
 #[inline(never)]
-unsafe fn realloc_anywhere(ptr: *mut u8, old: slow::Passed, new_size: usize) -> *mut u8 {
+unsafe fn realloc_anywhere(ptr: *mut u8, old: slow::RawLayout, new_size: usize) -> *mut u8 {
     let old = old.layout();
     let Ok(new) = Layout::from_size_align(new_size, old.align()) else { return null_mut() };
     if pass_through::is_on() {
@@ -95,9 +95,9 @@ unsafe fn relocate_with_handle(block: Addr, old: Layout, new: Layout) -> Option<
     // SAFETY: the caller's promise, and the handle keeps the owner alive.
     let attempt = |limits| unsafe { relocate(block, old, new, owner.node(), limits) };
     // No limit refuses a block that shrinks, though for a moment it may take more room.
-    let persist = |shortfall| oom::persist(&owner, new, shortfall, attempt);
+    let retry = |shortfall| oom::retry(&owner, new, shortfall, attempt);
     let again =
-        |shortfall| if new.size() < old.size() { thread::unlimited(|| persist(shortfall)) } else { persist(shortfall) };
+        |shortfall| if new.size() < old.size() { thread::unlimited(|| retry(shortfall)) } else { retry(shortfall) };
     attempt(Limits::Enforced).map_or_else(again, Some)
 }
 
@@ -153,7 +153,7 @@ unsafe fn relocate(block: Addr, old: Layout, new: Layout, owner: Ptr<Node>, limi
     // SAFETY: the caller's promise. The new block is apart from the old one.
     unsafe {
         if let Some(resized) = heap::resize(block, owner.account(), routes, old.align(), limits)? {
-            purge::attend();
+            purge::poll();
             return Ok(resized);
         }
         let moved = Source::of(owner).take(new, Fill::Anything, limits)?;

@@ -17,16 +17,16 @@ use crate::engine::{oom, purge};
 
 /// A layout in the registers in which it reached the allocator, so the fast paths need move none.
 #[derive(Clone, Copy)]
-pub(crate) struct Passed(usize, usize);
+pub(crate) struct RawLayout(usize, usize);
 
-impl From<Layout> for Passed {
+impl From<Layout> for RawLayout {
     #[inline(always)]
-    fn from(layout: Layout) -> Passed {
-        Passed(layout.size(), layout.align())
+    fn from(layout: Layout) -> RawLayout {
+        RawLayout(layout.size(), layout.align())
     }
 }
 
-impl Passed {
+impl RawLayout {
     #[inline(always)]
     pub fn layout(self) -> Layout {
         // SAFETY: it was made from a layout.
@@ -37,7 +37,7 @@ impl Passed {
 /// # Safety
 /// That of `GlobalAlloc::alloc`.
 #[inline(never)]
-pub(super) unsafe fn alloc(layout: Passed) -> *mut u8 {
+pub(super) unsafe fn alloc(layout: RawLayout) -> *mut u8 {
     let layout = layout.layout();
     if let Route::Cached(class) = Route::of(layout)
         && let Some(block) = thread::fast().bin(class).pop()
@@ -51,7 +51,7 @@ pub(super) unsafe fn alloc(layout: Passed) -> *mut u8 {
 /// # Safety
 /// That of `GlobalAlloc::alloc`.
 #[inline(never)]
-pub(super) unsafe fn alloc_zeroed(layout: Passed) -> *mut u8 {
+pub(super) unsafe fn alloc_zeroed(layout: RawLayout) -> *mut u8 {
     // SAFETY: the caller's promise.
     unsafe { alloc_in_current(layout.layout(), Fill::Zeroes) }
 }
@@ -66,7 +66,7 @@ unsafe fn alloc_in_current(layout: Layout, fill: Fill) -> *mut u8 {
     }
     let taken = Source::current().take(layout, fill, Limits::Enforced);
     let block = taken.map_or_else(|shortfall| alloc_again(layout, fill, shortfall), Some);
-    purge::attend_after_alloc();
+    purge::poll_after_alloc();
     block.inspect(|_| thread::record(Event::Alloc(layout.size()))).map_or(null_mut(), Addr::ptr)
 }
 
@@ -74,13 +74,13 @@ unsafe fn alloc_in_current(layout: Layout, fill: Fill) -> *mut u8 {
 fn alloc_again(layout: Layout, fill: Fill, shortfall: Shortfall) -> Option<Addr> {
     let arena = Handle::of(thread::with(|thread| thread.current()));
     let attempt = |limits| Source::of(arena.node()).take(layout, fill, limits);
-    oom::persist(&arena, layout, shortfall, attempt)
+    oom::retry(&arena, layout, shortfall, attempt)
 }
 
 /// # Safety
 /// `block` is live, has this layout, and is not used again.
 #[inline(never)]
-pub(super) unsafe fn free(block: *mut u8, layout: Passed) {
+pub(super) unsafe fn free(block: *mut u8, layout: RawLayout) {
     let layout = layout.layout();
     if let Route::Cached(class) = Route::of(layout) {
         let cache = thread::fast();
@@ -123,7 +123,7 @@ pub(super) unsafe fn free_anywhere(block: Addr, layout: Layout) {
             route => heap::give_uncached(block, route),
         }
     }
-    purge::attend();
+    purge::poll();
 }
 
 /// Whether the tag of a block shows it to belong to the arena with tag `arena`.

@@ -20,7 +20,7 @@ pub(super) unsafe fn alloc(layout: Layout, fill: Fill) -> *mut u8 {
     let account = if arena.is_root() { Node::root_account() } else { arena.account() };
     // SAFETY: the caller's promise. The arena is current, and has a handle before that can change.
     let attempt = |limits| unsafe { pass_through::alloc(account, layout, fill, limits) };
-    let again = |shortfall| oom::persist(&Handle::of(arena), layout, shortfall, attempt);
+    let again = |shortfall| oom::retry(&Handle::of(arena), layout, shortfall, attempt);
     let block = attempt(Limits::Enforced).map_or_else(again, Some);
     block.inspect(|_| thread::record(Event::Alloc(layout.size()))).unwrap_or(null_mut())
 }
@@ -34,7 +34,7 @@ pub(super) unsafe fn realloc(block: *mut u8, old: Layout, new: Layout) -> *mut u
     let resized = unsafe {
         let attempt = |limits| pass_through::realloc(Node::root_account(), block, old, new, limits);
         let owner = || Handle::owner_of(Addr::of(block), Route::of(old));
-        attempt(Limits::Enforced).map_or_else(|shortfall| oom::persist(&owner(), new, shortfall, attempt), Some)
+        attempt(Limits::Enforced).map_or_else(|shortfall| oom::retry(&owner(), new, shortfall, attempt), Some)
     };
     resized.inspect(|_| thread::record(Event::Realloc(old.size(), new.size()))).unwrap_or(null_mut())
 }

@@ -193,13 +193,13 @@ impl Bin {
         self.top.store(base.get() + len * SLOT, Ordering::Relaxed);
     }
 
-    /// Lets `sift` take blocks from a thawed bin. It moves those that stay to the front, and gives
+    /// Lets `filter_blocks` take blocks from a thawed bin. It moves those that stay to the front, and gives
     /// their number. For the owner only.
-    pub(super) fn sift(&self, sift: impl FnOnce(&mut [Addr]) -> usize) {
+    pub(super) fn filter_blocks(&self, filter_blocks: impl FnOnce(&mut [Addr]) -> usize) {
         debug_assert_eq!(self.stolen.get(), 0);
         let len = self.len();
         // SAFETY: in a thawed bin the blocks start at the base. The lock keeps thieves out.
-        let kept = sift(unsafe { core::slice::from_raw_parts_mut(self.base().ptr(), len) });
+        let kept = filter_blocks(unsafe { core::slice::from_raw_parts_mut(self.base().ptr(), len) });
         self.forget_newest(len - kept);
     }
 

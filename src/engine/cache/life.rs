@@ -1,6 +1,6 @@
 //! Where caches come from and go to.
 
-use super::{Cache, Homed, Rest, sizing};
+use super::{Activity, Cache, InHeap, sizing};
 use crate::base::raw::{Addr, List, Ptr};
 use crate::base::sync::Ordering;
 use crate::engine::heap::{Account, CacheLists, Heap, Locked};
@@ -11,7 +11,7 @@ const MOST_SPARES: usize = 16;
 impl CacheLists {
     /// A shard's empty caches. They keep their stacks and some of their batch sizes, because the next
     /// arena or thread is likely to do the same work as the last.
-    fn spares(&self) -> &List<Homed> {
+    fn spares(&self) -> &List<InHeap> {
         // SAFETY: this is the only use of the field.
         unsafe { self.spare.as_list() }
     }
@@ -24,7 +24,7 @@ impl CacheLists {
 impl Heap {
     /// The caches that refill from this heap.
     #[inline(always)]
-    pub fn caches(&self) -> &List<Homed> {
+    pub fn caches(&self) -> &List<InHeap> {
         // SAFETY: this is the only use of the field.
         unsafe { self.cache_list.as_list() }
     }
@@ -32,18 +32,18 @@ impl Heap {
 
 /// Who has a cache: a number that no two running threads share, or one of the constants.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub(crate) struct Claimant(usize);
+pub(crate) struct CacheOwner(usize);
 
 static FORKS: core::sync::atomic::AtomicU8 = core::sync::atomic::AtomicU8::new(0);
 
-impl Claimant {
-    const NOBODY: Claimant = Claimant(0);
+impl CacheOwner {
+    const NOBODY: CacheOwner = CacheOwner(0);
     /// The cache is a thread's root cache or an arena's primary one, and is never claimed.
-    const RESERVED: Claimant = Claimant(1);
+    const RESERVED: CacheOwner = CacheOwner(1);
 
     /// The thread with a record, of at least 256 bytes, at this address.
-    pub fn at(thread_local: Addr) -> Claimant {
-        Claimant(thread_local.get() + usize::from(FORKS.load(Ordering::Relaxed)))
+    pub fn at(thread_local: Addr) -> CacheOwner {
+        CacheOwner(thread_local.get() + usize::from(FORKS.load(Ordering::Relaxed)))
     }
 
     /// In a forked child a new thread may get the address of one that is gone, whose caches were
@@ -56,7 +56,7 @@ impl Claimant {
 
 pub(crate) enum Claim {
     New(Ptr<Cache>),
-    /// The claimant had this one already.
+    /// The owner had this one already.
     Held(Ptr<Cache>),
 }
 
@@ -67,22 +67,22 @@ impl Locked {
         let cache = self.caches.take_spare().or_else(|| self.make(Cache::new(self.id)))?;
         cache.tag.set(account.tag());
         cache.heap.set(Some(heap));
-        cache.claimant.store(Claimant::RESERVED.0, Ordering::Relaxed);
+        cache.owner.store(CacheOwner::RESERVED.0, Ordering::Relaxed);
         heap.caches().push_back(cache);
-        self.caches.set(cache, Rest::Awake);
+        self.caches.set(cache, Activity::Active);
         if heap.is_overdrawn() {
             cache.evict(self);
         }
         Some(cache)
     }
 
-    /// A cache of `account` for `claimant`: one that it has, or an idle one, or a new one.
-    pub fn claim_cache(&mut self, account: Ptr<Account>, claimant: Claimant) -> Option<Claim> {
+    /// A cache of `account` for `owner`: one that it has, or an idle one, or a new one.
+    pub fn claim_cache(&mut self, account: Ptr<Account>, owner: CacheOwner) -> Option<Claim> {
         let heap = self.heap_for(account)?;
-        let held_by = |by: Claimant| heap.caches().iter().find(|cache| cache.claimant.load(Ordering::Acquire) == by.0);
-        held_by(claimant).map(Claim::Held).or_else(|| {
-            let cache = held_by(Claimant::NOBODY).or_else(|| self.open_cache(account))?;
-            cache.claimant.store(claimant.0, Ordering::Relaxed);
+        let held_by = |by: CacheOwner| heap.caches().iter().find(|cache| cache.owner.load(Ordering::Acquire) == by.0);
+        held_by(owner).map(Claim::Held).or_else(|| {
+            let cache = held_by(CacheOwner::NOBODY).or_else(|| self.open_cache(account))?;
+            cache.owner.store(owner.0, Ordering::Relaxed);
             Some(Claim::New(cache))
         })
     }
@@ -96,9 +96,9 @@ impl Locked {
         cache.tag.set(Tag::NEVER);
         cache.heap.set(None);
         cache.thread.set(None);
-        cache.hand_backs.set(0);
+        cache.direct_frees.set(0);
         heap.caches().remove(cache);
-        self.caches.set(cache, Rest::Asleep);
+        self.caches.set(cache, Activity::Unlisted);
         for bin in cache.stacked.get().map(|class| cache.bin(class)) {
             bin.batch.set(bin.batch.get() / 2);
         }
@@ -107,10 +107,10 @@ impl Locked {
         self.keep_spare_caches(MOST_SPARES);
     }
 
-    /// Gives the spare caches and the stashed slabs to the page layer.
-    pub fn shed_spares(&mut self) {
+    /// Gives the spare caches and the retired slabs to the page layer.
+    pub fn free_spares(&mut self) {
         self.keep_spare_caches(0);
-        self.free_stash();
+        self.free_retired();
     }
 
     fn keep_spare_caches(&mut self, count: usize) {
@@ -133,6 +133,6 @@ impl Cache {
     /// Lets another thread claim this cache, with its blocks.
     #[inline]
     pub fn make_idle(&self) {
-        self.claimant.store(Claimant::NOBODY.0, Ordering::Release);
+        self.owner.store(CacheOwner::NOBODY.0, Ordering::Release);
     }
 }

@@ -9,8 +9,8 @@ mod sizing;
 mod transfer;
 
 pub(crate) use bin::{Bin, Vacancy};
-use idle::Rest;
-pub(crate) use life::{Claim, Claimant};
+use idle::Activity;
+pub(crate) use life::{CacheOwner, Claim};
 
 use crate::base::os::ThreadId;
 use crate::base::raw::{Addr, Links, Ptr, role};
@@ -67,8 +67,8 @@ pub(crate) struct Cache {
     tag: Cell<Tag>,
     heap: Cell<Option<Ptr<Heap>>>,
     home: ShardId,
-    /// The [`Claimant`] that has it. It is set under the lock, and cleared without.
-    claimant: AtomicUsize,
+    /// The [`CacheOwner`] that has it. It is set under the lock, and cleared without.
+    owner: AtomicUsize,
     /// Bytes that have left the bins for another shard. It changes only under some shard's lock.
     pub in_transit: AtomicUsize,
     state: Cell<State>,
@@ -78,26 +78,26 @@ pub(crate) struct Cache {
     emptied: Cell<Classes>,
     /// How many more frees go straight to their slabs if their bins have no room yet. A new thread
     /// starts by freeing what it was handed, which shares cache lines with what others were handed.
-    hand_backs: Cell<u8>,
+    direct_frees: Cell<u8>,
     /// The bytes that the bins of spans have room for.
     span_room: Cell<usize>,
     /// The same for the bins of small blocks.
     slab_room: Cell<u32>,
-    /// What the roster has counted for this cache.
+    /// What its shard has counted for this cache.
     counted: Cell<u32>,
-    rest: Cell<Rest>,
+    activity: Cell<Activity>,
     /// The thread whose root cache this is, in case it ends without its exit hook.
     pub thread: Cell<Option<ThreadId>>,
     links: Links<Cache>,
-    resting: Links<Cache>,
+    activity_links: Links<Cache>,
 }
 
 role!(
     /// The caches of one heap, or a shard's spare ones.
-    Homed: Cache.links
+    InHeap: Cache.links
 );
 
-role!(Resting: Cache.resting);
+role!(ByActivity: Cache.activity_links);
 
 struct Shared(Cache);
 
@@ -116,19 +116,19 @@ impl Cache {
             tag: Cell::new(Tag::NEVER),
             heap: Cell::new(None),
             home,
-            claimant: AtomicUsize::new(0),
+            owner: AtomicUsize::new(0),
             in_transit: AtomicUsize::new(0),
             state: Cell::new(State::Open),
             stacked: Cell::new(Classes::NONE),
             emptied: Cell::new(Classes::NONE),
-            hand_backs: Cell::new(0),
+            direct_frees: Cell::new(0),
             span_room: Cell::new(0),
             slab_room: Cell::new(0),
             counted: Cell::new(0),
-            rest: Cell::new(Rest::Asleep),
+            activity: Cell::new(Activity::Unlisted),
             thread: Cell::new(None),
             links: Links::new(),
-            resting: Links::new(),
+            activity_links: Links::new(),
         }
     }
 
@@ -163,20 +163,20 @@ impl Cache {
 }
 
 /// Blocks on their way out of a bin.
-struct Load {
-    blocks: [core::mem::MaybeUninit<Addr>; sizing::MOST_LOAD],
+struct Batch {
+    blocks: [core::mem::MaybeUninit<Addr>; sizing::MOST_BATCH],
 }
 
-impl Load {
+impl Batch {
     #[inline(always)]
-    fn new() -> Load {
-        Load { blocks: [core::mem::MaybeUninit::uninit(); sizing::MOST_LOAD] }
+    fn new() -> Batch {
+        Batch { blocks: [core::mem::MaybeUninit::uninit(); sizing::MOST_BATCH] }
     }
 
     /// Takes as many of the first `blocks` as fit.
     #[inline]
     fn copy(&mut self, blocks: &[Addr]) -> &mut [Addr] {
-        let blocks = &blocks[..blocks.len().min(sizing::MOST_LOAD)];
+        let blocks = &blocks[..blocks.len().min(sizing::MOST_BATCH)];
         let copy = self.blocks[..blocks.len()].as_mut_ptr().cast::<Addr>();
         // SAFETY: `copy` has as many slots as `blocks`, and all are written.
         unsafe {

@@ -1,6 +1,6 @@
 //! Batches of blocks between a cache and the heaps.
 
-use super::{Cache, Load, Rest, State, TABLED_MAX, sizing};
+use super::{Activity, Batch, Cache, State, TABLED_MAX, sizing};
 use crate::base::corruption::{Checked, ensure};
 use crate::base::os::ThreadId;
 use crate::base::raw::{Addr, Ptr};
@@ -10,7 +10,7 @@ use crate::engine::page::UNIT;
 
 /// Blocks up to this size often share a pair of cache lines with a neighbour.
 const SHARES_LINES: usize = 128;
-const HAND_BACKS: u8 = 64;
+const DIRECT_FREES: u8 = 64;
 
 /// What the cache's owner does.
 impl Cache {
@@ -20,13 +20,13 @@ impl Cache {
     pub fn lock_home(&self) -> (Locked, Ptr<Heap>) {
         let shard = self.home.lock();
         let Some(heap) = self.heap.get() else { crate::base::os::fatal(format_args!("a spare cache was used")) };
-        (if self.is_frozen() { self.wake(shard, heap) } else { shard }, heap)
+        (if self.is_frozen() { self.reopen(shard, heap) } else { shard }, heap)
     }
 
     #[cold]
-    fn wake(&self, mut shard: Locked, heap: Ptr<Heap>) -> Locked {
-        let (evicted, barred) = (self.state.get() >= State::Evicted, self.state.get() == State::OverLimit);
-        if evicted && !barred {
+    fn reopen(&self, mut shard: Locked, heap: Ptr<Heap>) -> Locked {
+        let (evicted, is_over_limit) = (self.state.get() >= State::Evicted, self.state.get() == State::OverLimit);
+        if evicted && !is_over_limit {
             drop(shard);
             // SAFETY: the caller is the owner.
             unsafe { self.drain() };
@@ -36,7 +36,7 @@ impl Cache {
             heap.return_credit();
         }
         let stays_out = evicted && heap.is_overdrawn();
-        if !(stays_out && barred) {
+        if !(stays_out && is_over_limit) {
             self.thaw(&shard);
             if stays_out {
                 self.evict(&shard);
@@ -49,8 +49,8 @@ impl Cache {
     fn thaw(&self, home: &Locked) {
         self.stacked.get().for_each(|class| self.thaw_bin(class));
         self.state.set(State::Open);
-        // SAFETY: caches are only ever made in place, and leave the roster before they are freed.
-        home.caches.set(unsafe { Ptr::at(Addr::of(self)) }, Rest::Awake);
+        // SAFETY: caches are only ever made in place, and leave the lists before they are freed.
+        home.caches.set(unsafe { Ptr::at(Addr::of(self)) }, Activity::Active);
     }
 
     /// Takes a block after a pop has failed, and more for the pops to come.
@@ -85,12 +85,12 @@ impl Cache {
             return;
         }
         let has_run_empty = self.emptied.replace(self.emptied.get().without(class)).contains(class);
-        let is_kept = !self.is_frozen() && !self.hands_back(class);
+        let is_kept = !self.is_frozen() && !self.frees_directly(class);
         let room = if is_kept { self.make_room_for_a_free(&mut shard, class, has_run_empty) } else { 0 };
         if bin.push(block) {
             return;
         }
-        let mut load = Load::new();
+        let mut load = Batch::new();
         let leaving = if room == 0 {
             load.copy(&[block])
         } else {
@@ -103,7 +103,7 @@ impl Cache {
                 bin.thaw(0);
             } else {
                 // The thread is only freeing, so nothing is worth moving down to keep.
-                leaving = load.copy(&blocks[room.saturating_sub(sizing::MOST_LOAD)..]);
+                leaving = load.copy(&blocks[room.saturating_sub(sizing::MOST_BATCH)..]);
                 bin.forget_newest(leaving.len());
             }
             let pushed = bin.push(block);
@@ -116,7 +116,7 @@ impl Cache {
 
     /// Gives back, ahead of the cache's retirement, the blocks that came from its home.
     /// Under one lock, that changes no live figure.
-    pub fn shed_at_home(&self) {
+    pub fn flush_local(&self) {
         let mut shard = self.home.lock();
         if self.state.get() >= State::Evicted {
             return;
@@ -126,20 +126,21 @@ impl Cache {
         }
         for class in self.stacked.get() {
             // SAFETY: the blocks were freed, and all but the strays leave the bin.
-            self.bin(class).sift(|blocks| unsafe { shard.give_own(class, blocks) }.map_or(0, |(strays, _)| strays));
+            self.bin(class)
+                .filter_blocks(|blocks| unsafe { shard.give_own(class, blocks) }.map_or(0, |(strays, _)| strays));
         }
     }
 
-    fn hands_back(&self, class: Class) -> bool {
-        let hands_back = self.hand_backs.get() > 0 && class.size() <= SHARES_LINES && self.bin(class).room() == 0;
-        self.hand_backs.set(self.hand_backs.get() - u8::from(hands_back));
-        hands_back
+    fn frees_directly(&self, class: Class) -> bool {
+        let frees_directly = self.direct_frees.get() > 0 && class.size() <= SHARES_LINES && self.bin(class).room() == 0;
+        self.direct_frees.set(self.direct_frees.get() - u8::from(frees_directly));
+        frees_directly
     }
 
     /// Readies a cache that has just been opened to be a new thread's root cache.
-    pub fn welcome(&self, home: &Locked, thread: Option<ThreadId>) {
+    pub fn init_for_thread(&self, home: &Locked, thread: Option<ThreadId>) {
         self.thread.set(thread);
-        self.hand_backs.set(HAND_BACKS);
+        self.direct_frees.set(DIRECT_FREES);
         if !self.is_frozen() {
             let tiny = self.stacked.get().take_while(|class| class.size() <= SHARES_LINES);
             tiny.for_each(|class| self.give_up_room(class));
@@ -169,7 +170,7 @@ impl Cache {
     /// than the caller.
     pub unsafe fn drain(&self) {
         let mut shard = self.home.lock();
-        let mut load = Load::new();
+        let mut load = Batch::new();
         for class in self.stacked.get() {
             let bin = self.bin(class);
             while self.is_frozen() && bin.len() > 0 {
@@ -187,8 +188,8 @@ impl Cache {
     ///
     /// # Safety
     /// The cache will never have an owner again, and its arena has no other heap.
-    pub unsafe fn drain_at_home(&self, home: &mut Locked) {
-        let mut load = Load::new();
+    pub unsafe fn drain_local(&self, home: &mut Locked) {
+        let mut load = Batch::new();
         for class in self.stacked.get() {
             while self.bin(class).len() > 0 {
                 // SAFETY: nothing pops. The blocks were freed, and leave the bin.
@@ -202,7 +203,7 @@ impl Cache {
         }
     }
 
-    /// Empties a cache that has no owner, and whose blocks are about to be wiped with their heap.
+    /// Empties a cache that has no owner, and whose blocks are about to be freed with their heap.
     pub fn forget(&self, home: &Locked) {
         self.stacked.get().map(|class| self.bin(class)).for_each(|bin| bin.note_taken(bin.len()));
         self.thaw(home);
@@ -214,11 +215,11 @@ impl Cache {
     /// As for [`Self::drain`].
     pub unsafe fn verify(&self, shards: &AllShards, account: Ptr<Account>) -> Checked {
         ensure(self.tag() == account.tag(), "a cache has another arena's tag", Addr::of(self))?;
-        let mut load = Load::new();
+        let mut load = Batch::new();
         self.stacked.get().filter(|_| self.is_frozen()).try_for_each(|class| {
             // SAFETY: the bin is frozen; the rest is the caller's promise.
             let blocks = unsafe { self.bin(class).blocks() };
-            for start in (0..blocks.len()).step_by(sizing::MOST_LOAD) {
+            for start in (0..blocks.len()).step_by(sizing::MOST_BATCH) {
                 let sorted = load.copy(&blocks[start..]);
                 sorted.sort_unstable();
                 let within = sorted.windows(2).find(|pair| pair[0] == pair[1]).map(|pair| &pair[0]);

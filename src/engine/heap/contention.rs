@@ -11,13 +11,13 @@ const COLLISION: u16 = 16;
 const POINTS_PER_LEVEL: u16 = 256;
 const TOP_LEVEL: u16 = 4;
 
-pub(crate) struct Crowding {
+pub(crate) struct Contention {
     points: u16,
 }
 
-impl Crowding {
-    pub(super) const fn new() -> Crowding {
-        Crowding { points: 0 }
+impl Contention {
+    pub(super) const fn new() -> Contention {
+        Contention { points: 0 }
     }
 
     #[inline]
@@ -44,16 +44,16 @@ impl Crowding {
 mod tests {
     use super::*;
 
-    fn factor_after(crowding: &mut Crowding, one_collision_in: usize) -> usize {
-        (1..=10_000).for_each(|visit| crowding.note_visit(visit % one_collision_in == 0));
-        crowding.factor()
+    fn factor_after(contention: &mut Contention, one_collision_in: usize) -> usize {
+        (1..=10_000).for_each(|visit| contention.note_visit(visit % one_collision_in == 0));
+        contention.factor()
     }
 
     #[test]
     fn only_frequent_collisions_raise_the_factor_and_it_falls_when_they_stop() {
-        let crowding = &mut Crowding::new();
-        assert_eq!(factor_after(crowding, 20), 1);
-        assert_eq!(factor_after(crowding, 5), 16);
-        assert_eq!(factor_after(crowding, usize::MAX), 1);
+        let contention = &mut Contention::new();
+        assert_eq!(factor_after(contention, 20), 1);
+        assert_eq!(factor_after(contention, 5), 16);
+        assert_eq!(factor_after(contention, usize::MAX), 1);
     }
 }

@@ -84,7 +84,7 @@ impl Locked {
             {
                 // An arena has one heap on a shard.
                 let heap = *heap.get_or_insert_with(|| self.heap_of(span));
-                self.reshelve(heap, span, count * class.size());
+                self.relist(heap, span, count * class.size());
                 (at, freed) = (at + count, freed + count);
             } else {
                 self.give(span, class, block);
@@ -107,7 +107,7 @@ impl Locked {
         } else if span.give(grains) {
             let heap = self.heap_of(span);
             heap.refund(class.size(), 1);
-            self.reshelve(heap, span, class.size());
+            self.relist(heap, span, class.size());
             self.queue.publish();
         } else {
             bad_free(block, class.size());
@@ -116,7 +116,7 @@ impl Locked {
 
     /// Puts a slab where it belongs now that `bytes` of it have been freed.
     #[inline(always)]
-    fn reshelve(&mut self, heap: Ptr<Heap>, slab: Ptr<Span>, bytes: usize) {
+    fn relist(&mut self, heap: Ptr<Heap>, slab: Ptr<Span>, bytes: usize) {
         self.queue.note_given(slab, bytes);
         if slab.used_grains() == 0 {
             self.close_slab(heap, slab);
@@ -132,8 +132,8 @@ impl Locked {
         heap.detach(slab);
         sub(&heap.reserved, slab.len.get());
         slab.kind.set(Kind::Unused);
-        let factor = self.crowding.factor();
-        self.stash.put(slab, factor);
+        let factor = self.contention.factor();
+        self.retired.put(slab, factor);
     }
 }
 

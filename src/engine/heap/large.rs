@@ -38,7 +38,7 @@ impl Heap {
         if fits { Ok(()) } else { Err(Shortfall::Limit(bytes)) }
     }
 
-    fn admit(&self, span: Ptr<Span>, kind: Kind, shard: ShardId) {
+    fn add_block(&self, span: Ptr<Span>, kind: Kind, shard: ShardId) {
         span.kind.set(kind);
         self.attach(span, shard);
         if kind == Kind::Large {
@@ -48,8 +48,8 @@ impl Heap {
         add(&self.reserved, span.len.get());
     }
 
-    /// Undoes [`Self::admit`], but for the charge.
-    pub(super) fn dismiss(&self, span: Ptr<Span>) {
+    /// Undoes [`Self::add_block`], but for the charge.
+    pub(super) fn remove_block(&self, span: Ptr<Span>) {
         self.detach(span);
         sub(&self.reserved, span.len.get());
         span.kind.set(Kind::Unused);
@@ -68,9 +68,9 @@ impl Locked {
     ) -> Result<Block, Shortfall> {
         heap.check_room(len, limits)?;
         let Taken { span, written } =
-            self.crowding.lock_pages().take(len, align, fill.purpose()).ok_or(Shortfall::Memory)?;
+            self.contention.lock_pages().take(len, align, fill.purpose()).ok_or(Shortfall::Memory)?;
         heap.fund(len, limits).inspect_err(|_| page::lock().free(span))?;
-        heap.admit(span, Kind::Large, self.id);
+        heap.add_block(span, Kind::Large, self.id);
         Ok(Block { addr: span.base.get(), written })
     }
 
@@ -84,7 +84,7 @@ impl Locked {
 
     pub(super) fn give_span(&mut self, span: Ptr<Span>, block: Addr, len: usize) {
         let heap = self.checked_heap(span, Kind::Large, block, len);
-        heap.dismiss(span);
+        heap.remove_block(span);
         heap.refund(len, 1);
         page::lock().free(span);
     }
@@ -104,7 +104,7 @@ pub(crate) fn take_huge(
     drop(shard);
     let Taken { span, written } = page::take_huge(len, align, fill.purpose()).ok_or(Shortfall::Memory)?;
     let shard = id.lock();
-    let admitted = heap.fund(len, limits).map(|()| heap.admit(span, Kind::Huge, id));
+    let admitted = heap.fund(len, limits).map(|()| heap.add_block(span, Kind::Huge, id));
     let addr = span.base.get();
     drop(shard);
     admitted.inspect_err(|_| page::free_huge(span))?;
@@ -123,7 +123,7 @@ pub(crate) unsafe fn give_uncached(block: Addr, route: Route) {
         return shard.give_span(span, block, route.size());
     };
     let heap = shard.checked_heap(span, Kind::Huge, block, len);
-    heap.dismiss(span);
+    heap.remove_block(span);
     heap.refund(len, 1);
     drop(shard);
     page::free_huge(span);
@@ -164,7 +164,7 @@ pub(crate) unsafe fn resize(
     heap.spend(advance, 0);
     let charged = old.size() + advance;
     // The span is out of its heap meanwhile, so a remap needs no lock.
-    heap.dismiss(span);
+    heap.remove_block(span);
     let resized = if kind == Kind::Huge {
         add(&heap.moving_bytes, charged);
         add(&heap.moving_blocks, 1);
@@ -180,7 +180,7 @@ pub(crate) unsafe fn resize(
     heap.take_back(charged, 1);
     let funded = heap.fund(span.len.get(), Limits::Waived);
     debug_assert!(funded.is_ok());
-    heap.admit(span, kind, shard.id);
+    heap.add_block(span, kind, shard.id);
     heap.trim_credit();
     Ok(resized.map(|()| span.base.get()))
 }

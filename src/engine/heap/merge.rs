@@ -23,15 +23,15 @@ impl Locked {
         let target = self.find_heap(parent);
         let bound = target.map_or(0, |target| target.span_count.get()).max(ALWAYS_VISITED);
         if parent.is_root() || heap.span_count.get() <= bound {
-            self.bequeath(heap, parent);
+            self.retag_for_parent(heap, parent);
         }
         match target {
             Some(target) => self.unite(heap, target),
-            None => self.enrol(heap, parent),
+            None => self.register(heap, parent),
         }
     }
 
-    fn bequeath(&mut self, heap: Ptr<Heap>, parent: Ptr<Account>) {
+    fn retag_for_parent(&mut self, heap: Ptr<Heap>, parent: Ptr<Account>) {
         for guest in heap.untagged.iter().filter(|span| span.is_guest.get()) {
             if guest.partner.get().is_some_and(|host| self.heap_of(host).account.get() == Some(parent)) {
                 self.fold(guest);
@@ -45,13 +45,13 @@ impl Locked {
 
     fn unite(&mut self, heap: Ptr<Heap>, target: Ptr<Heap>) {
         let smaller = if heap.span_count.get() > target.span_count.get() {
-            target.deed.swap(&heap.deed);
-            target.deed.get().inspect(|deed| deed.heap.set(target));
+            target.heap_ref.swap(&heap.heap_ref);
+            target.heap_ref.get().inspect(|heap_ref| heap_ref.heap.set(target));
             target
         } else {
             heap
         };
-        smaller.spans().for_each(|span| span.deed().set(target.deed.get()));
+        smaller.spans().for_each(|span| span.heap_ref().set(target.heap_ref.get()));
         target.tagged.append(&heap.tagged);
         target.untagged.append(&heap.untagged);
         target.partial.iter().zip(&heap.partial).for_each(|(to, from)| to.append(from));
@@ -61,26 +61,26 @@ impl Locked {
         add(&target.out_bytes, heap.out_bytes.get());
         add(&target.out_blocks, heap.out_blocks.get());
         add(&target.reserved, heap.reserved.get());
-        // SAFETY: no span has the heap's deed now, and its arena is dead.
+        // SAFETY: no span has the heap's `HeapRef` now, and its arena is dead.
         unsafe { self.discard(heap) };
     }
 
-    /// Frees every block of a heap whose caches are empty, and whose descendants have been wiped.
+    /// Frees every block of a heap whose caches are empty, and whose descendants have been freed.
     /// The shard is unlocked while mappings are freed.
     ///
     /// # Safety
     /// None of the blocks is used again.
-    pub unsafe fn wipe(mut self, heap: Ptr<Heap>) -> Locked {
+    pub unsafe fn free_all(mut self, heap: Ptr<Heap>) -> Locked {
         let mappings = List::<Listed>::new();
         while let Some(span) = heap.tagged.first().or_else(|| heap.untagged.first()) {
             match (span.kind.get(), span.partner.get()) {
                 (_, Some(partner)) => self.end_loan(if span.is_guest.get() { span } else { partner }),
                 (Kind::Large, _) => {
-                    heap.dismiss(span);
+                    heap.remove_block(span);
                     page::lock().free(span);
                 }
                 (Kind::Huge, _) => {
-                    heap.dismiss(span);
+                    heap.remove_block(span);
                     mappings.push_back(span);
                 }
                 _ => self.close_slab(heap, span),
@@ -101,9 +101,9 @@ impl Locked {
     /// # Safety
     /// The heap is on this shard, has no spans and no caches, and is not used again.
     pub unsafe fn discard(&mut self, heap: Ptr<Heap>) {
-        // SAFETY: a heap and its deed are made on its shard; the rest is the caller's promise.
+        // SAFETY: a heap and its `HeapRef` are made on its shard; the rest is the caller's promise.
         unsafe {
-            heap.deed.get().into_iter().for_each(|deed| self.unmake(deed));
+            heap.heap_ref.get().into_iter().for_each(|heap_ref| self.unmake(heap_ref));
             self.unmake(heap);
         }
     }

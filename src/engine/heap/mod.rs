@@ -25,7 +25,7 @@ pub(crate) use give::{give_all, give_one, with_owner};
 pub(crate) use large::{Block, Fill, give_uncached, resize, take_huge};
 pub(crate) use loan::is_guests_block;
 #[cfg(feature = "debug-tracking")]
-pub(crate) use quarantine::Seized;
+pub(crate) use quarantine::Quarantined;
 pub(crate) use shard::{AllShards, CacheLists, Locked, ShardId};
 pub(crate) use survey::survey;
 
@@ -35,15 +35,15 @@ use crate::engine::class::Class;
 use crate::engine::page::{Kind, Listed, Owned, Span, Tag, UNIT};
 
 /// What a span points at to find its heap. When two heaps unite, the one with more spans keeps
-/// its deed, so a long chain of merges does not visit every span at every step.
-pub(crate) struct Deed {
+/// its `HeapRef`, so a long chain of merges does not visit every span at every step.
+pub(crate) struct HeapRef {
     heap: Cell<Ptr<Heap>>,
 }
 
 impl Span {
     /// `None` in the allocator's own heaps.
     #[inline(always)]
-    fn deed(&self) -> &Cell<Option<Ptr<Deed>>> {
+    fn heap_ref(&self) -> &Cell<Option<Ptr<HeapRef>>> {
         // SAFETY: this is the only use of the field.
         unsafe { self.owner.as_link() }
     }
@@ -53,9 +53,9 @@ impl Span {
 ///
 /// `out_bytes + credit` is what this heap has charged to its account.
 pub(crate) struct Heap {
-    /// `None` in the heap for the allocator's own records, and so is `deed`.
+    /// `None` in the heap for the allocator's own records, and so is ``HeapRef``.
     account: Cell<Option<Ptr<Account>>>,
-    deed: Cell<Option<Ptr<Deed>>>,
+    heap_ref: Cell<Option<Ptr<HeapRef>>>,
     pub shard: ShardId,
     /// The account's next heap.
     next: AtomicLink<Heap>,
@@ -96,7 +96,7 @@ impl Heap {
     const fn new(account: Option<Ptr<Account>>, shard: ShardId) -> Heap {
         Heap {
             account: Cell::new(account),
-            deed: Cell::new(None),
+            heap_ref: Cell::new(None),
             shard,
             next: AtomicLink::none(),
             out_bytes: Cell::new(0),
@@ -133,7 +133,7 @@ impl Heap {
 
     /// Becomes the owner of a span that has none. The caller sees to the byte counts.
     fn attach(&self, span: Ptr<Span>, shard: ShardId) {
-        span.deed().set(self.deed.get());
+        span.heap_ref().set(self.heap_ref.get());
         span.shard.store(shard.0, Ordering::Release);
         self.untagged.push_back(span);
         add(&self.span_count, 1);
@@ -150,7 +150,7 @@ impl Heap {
         }
         self.partial(span.kind.get()).remove(span);
         self.set_inherited(span, false);
-        span.deed().set(None);
+        span.heap_ref().set(None);
         sub(&self.span_count, 1);
     }
 

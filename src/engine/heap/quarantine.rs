@@ -6,12 +6,12 @@ use crate::engine::page::{self, Kind, Span};
 
 /// A span that no heap owns, and that the page layer does not know to be free.
 #[derive(Clone, Copy)]
-pub(crate) struct Seized {
+pub(crate) struct Quarantined {
     pub span: Ptr<Span>,
     pub is_huge: bool,
 }
 
-impl Seized {
+impl Quarantined {
     /// Gives the span to the page layer.
     ///
     /// # Safety
@@ -24,14 +24,14 @@ impl Seized {
 impl Locked {
     /// Takes a span that is not part of a loan from `heap`, whatever is live in it. The caller holds
     /// the tree lock until it has [written off](Self::write_off) those blocks.
-    pub fn seize(&mut self, heap: Ptr<Heap>, span: Ptr<Span>) -> Seized {
+    pub fn quarantine(&mut self, heap: Ptr<Heap>, span: Ptr<Span>) -> Quarantined {
         self.queue.remove(span);
         heap.detach(span);
         sub(&heap.reserved, span.len.get());
-        Seized { span, is_huge: span.kind.replace(Kind::Unused) == Kind::Huge }
+        Quarantined { span, is_huge: span.kind.replace(Kind::Unused) == Kind::Huge }
     }
 
-    /// Counts the blocks of seized spans as freed.
+    /// Counts the blocks of quarantined spans as freed.
     pub fn write_off(&self, heap: Ptr<Heap>, bytes: usize, blocks: usize) {
         heap.refund(bytes, blocks);
     }

@@ -5,19 +5,19 @@ use crate::engine::page::backlog::Share;
 use crate::engine::page::{self, Listed, Span, UNIT};
 
 const MOST_UNITS: usize = 16;
-/// What it holds when the page lock is not crowded. Only the rest counts in the backlog.
+/// What it holds when the page lock is not contended. Only the rest counts in the backlog.
 const USUAL_BYTES: usize = 512 << 10;
 
-pub(super) struct Stash {
+pub(super) struct RetiredSlabs {
     by_units: [List<Listed>; MOST_UNITS],
     bytes: usize,
     has_served: bool,
     share: Share,
 }
 
-impl Stash {
-    pub const fn new() -> Stash {
-        Stash { by_units: [const { List::new() }; MOST_UNITS], bytes: 0, has_served: false, share: Share::new() }
+impl RetiredSlabs {
+    pub const fn new() -> RetiredSlabs {
+        RetiredSlabs { by_units: [const { List::new() }; MOST_UNITS], bytes: 0, has_served: false, share: Share::new() }
     }
 
     #[inline]
@@ -31,14 +31,14 @@ impl Stash {
 
     /// Takes a former slab that no heap owns. When full, it passes some of each length on, so
     /// that lengths which are no longer asked for do not keep the others out.
-    pub fn put(&mut self, span: Ptr<Span>, crowding: usize) {
+    pub fn put(&mut self, span: Ptr<Span>, contention: usize) {
         let Some(list) = self.by_units.get(span.len.get() / UNIT - 1) else {
             return page::lock().free(span);
         };
         list.push_front(span);
         self.bytes += span.len.get();
-        if self.bytes > USUAL_BYTES * crowding {
-            self.shrink_to(USUAL_BYTES * crowding - USUAL_BYTES / 2);
+        if self.bytes > USUAL_BYTES * contention {
+            self.shrink_to(USUAL_BYTES * contention - USUAL_BYTES / 2);
         }
         self.share.update(self.surplus());
     }
@@ -48,7 +48,7 @@ impl Stash {
         self.bytes.saturating_sub(USUAL_BYTES)
     }
 
-    pub fn rest(&mut self) {
+    pub fn decay(&mut self) {
         if !core::mem::take(&mut self.has_served) {
             self.shrink_to(USUAL_BYTES);
         }

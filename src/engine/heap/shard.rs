@@ -8,10 +8,10 @@ use core::sync::atomic::AtomicUsize;
 
 use once_cell::race::OnceNonZeroUsize;
 
-use super::contention::Crowding;
+use super::contention::Contention;
 use super::purge::Queue;
-use super::retired::Stash;
-use super::{Account, Deed, Heap};
+use super::retired::RetiredSlabs;
+use super::{Account, Heap, HeapRef};
 use crate::base::os;
 use crate::base::raw::{Addr, Opaque, Ptr};
 use crate::base::sync::{Cell, Guard, Lock, MOST_SHARDS, Ordering, global};
@@ -26,9 +26,9 @@ pub(crate) struct Shard {
     pub(super) meta: Heap,
     /// The root arena's heap, which would otherwise be sought in a long chain.
     root: Option<Ptr<Heap>>,
-    pub(super) stash: Stash,
+    pub(super) retired: RetiredSlabs,
     pub(super) queue: Queue,
-    pub crowding: Crowding,
+    pub contention: Contention,
     pub caches: CacheLists,
 }
 
@@ -61,8 +61,8 @@ global! {
             room: Cell::new(0),
             share: Share::new(),
         };
-        let (stash, queue) = (Stash::new(), Queue::new());
-        let shard = Shard { meta, root: None, stash, queue, crowding: Crowding::new(), caches };
+        let (retired, queue) = (RetiredSlabs::new(), Queue::new());
+        let shard = Shard { meta, root: None, retired, queue, contention: Contention::new(), caches };
         Slot { shard: Lock::new(shard), threads: AtomicUsize::new(0) }
     }; MOST_SHARDS];
 }
@@ -162,7 +162,7 @@ impl Locked {
     /// The heap of a span that is in use on this shard.
     #[inline]
     pub(super) fn heap_of(&self, span: Ptr<Span>) -> Ptr<Heap> {
-        span.deed().get().map_or_else(|| self.meta_heap(), |deed| deed.heap.get())
+        span.heap_ref().get().map_or_else(|| self.meta_heap(), |heap_ref| heap_ref.heap.get())
     }
 
     #[inline]
@@ -176,28 +176,28 @@ impl Locked {
             return Some(heap);
         }
         let heap = self.make(Heap::new(Some(account), self.id))?;
-        let Some(deed) = self.make(Deed { heap: Cell::new(heap) }) else {
+        let Some(heap_ref) = self.make(HeapRef { heap: Cell::new(heap) }) else {
             // SAFETY: the heap was made here and never shared.
             unsafe { self.unmake(heap) };
             return None;
         };
-        heap.deed.set(Some(deed));
-        self.enrol(heap, account);
+        heap.heap_ref.set(Some(heap_ref));
+        self.register(heap, account);
         Some(heap)
     }
 
-    /// Gives the stashed slabs to the page layer.
-    pub fn free_stash(&mut self) {
-        self.stash.shrink_to(0);
+    /// Gives the retired slabs to the page layer.
+    pub fn free_retired(&mut self) {
+        self.retired.shrink_to(0);
     }
 
-    /// Gives up the part of the stash that crowding allowed, unless it has served since the last call.
-    pub fn rest_stash(&mut self) {
-        self.stash.rest();
+    /// Gives up the retired slabs that contention allowed, unless they have served since the last call.
+    pub fn decay_retired(&mut self) {
+        self.retired.decay();
     }
 
     /// Makes `heap` the one that `account` has on this shard.
-    pub(super) fn enrol(&mut self, heap: Ptr<Heap>, account: Ptr<Account>) {
+    pub(super) fn register(&mut self, heap: Ptr<Heap>, account: Ptr<Account>) {
         account.heaps.push(heap, &heap.next);
         if account.is_root() {
             self.root = Some(heap);

@@ -124,10 +124,10 @@ impl Locked {
         if let Some(guest) = self.borrow(heap, kind, class) {
             return Some(guest);
         }
-        let (span, written) = match self.stash.take(len) {
+        let (span, written) = match self.retired.take(len) {
             Some(span) => (span, len),
             None => {
-                let mut pages = self.crowding.lock_pages();
+                let mut pages = self.contention.lock_pages();
                 if !pages.has_warm(len)
                     && let Some(slab) = heap.account.get().and_then(|account| self.steal(heap, account, kind))
                 {

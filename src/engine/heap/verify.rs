@@ -52,7 +52,7 @@ impl AllShards {
             }
         });
         ensure(span.is_some(), "a cached block is also free: it was freed twice", block)?;
-        let owner = span.and_then(|span| span.holder_of(block, class).deed().get()?.heap.get().account.get());
+        let owner = span.and_then(|span| span.holder_of(block, class).heap_ref().get()?.heap.get().account.get());
         ensure(owner == Some(account), "a cached block belongs to another arena", block)
     }
 }

@@ -42,7 +42,7 @@ local! {
 /// than is set aside, so do not panic.
 pub fn set_oom_handler(handler: Option<fn(&AllocFailure) -> OomResponse>) {
     // Its first use allocates. A handler called for that allocation could not print.
-    thread::aside(|| drop(std::io::stdout()));
+    thread::internal(|| drop(std::io::stdout()));
     HANDLER.store(handler.map_or(core::ptr::null_mut(), |handler| handler as *mut ()), Ordering::Release);
     provide_for_handler();
 }

@@ -26,7 +26,7 @@ const MOST_JUDGEMENTS: u32 = 8;
 ///
 /// A handler may run between attempts, and it may enter and leave arenas.
 #[cold]
-pub(crate) fn persist<T>(
+pub(crate) fn retry<T>(
     arena: &Handle,
     layout: Layout,
     mut shortfall: Shortfall,
@@ -37,7 +37,7 @@ pub(crate) fn persist<T>(
         let mut limits = Limits::Enforced;
         match shortfall {
             Shortfall::Limit(_) if thread::with(|thread| thread.is_unlimited()) => limits = Limits::Waived,
-            Shortfall::Limit(bytes) => match settle(arena, bytes) {
+            Shortfall::Limit(bytes) => match judge(arena, bytes) {
                 // A panic needs memory to be reported, and a refusal would turn it into an abort.
                 // Where `std` emulates thread-locals, older versions allocate to answer this.
                 Err(_) if thread::unlimited(std::thread::panicking) => limits = Limits::Waived,
@@ -66,9 +66,9 @@ pub(crate) fn persist<T>(
 
 /// Gets memory for one of the allocator's own records, or aborts as `Box::new` would.
 #[inline]
-pub(crate) fn insist<T>(layout: Layout, mut attempt: impl FnMut() -> Option<T>) -> T {
+pub(crate) fn retry_or_abort<T>(layout: Layout, mut attempt: impl FnMut() -> Option<T>) -> T {
     attempt()
-        .or_else(|| persist(&Handle::root(), layout, Shortfall::Memory, |_| attempt().ok_or(Shortfall::Memory)))
+        .or_else(|| retry(&Handle::root(), layout, Shortfall::Memory, |_| attempt().ok_or(Shortfall::Memory)))
         .unwrap_or_else(|| std::alloc::handle_alloc_error(layout))
 }
 
@@ -85,8 +85,8 @@ fn find_memory(failure: &AllocFailure, refusals: u32) -> bool {
     true
 }
 
-fn settle(arena: &Handle, bytes: usize) -> Result<(), Refusal> {
-    Tree::lock().settle(arena.node(), bytes)
+fn judge(arena: &Handle, bytes: usize) -> Result<(), Refusal> {
+    Tree::lock().judge(arena.node(), bytes)
 }
 
 /// The allocator cannot tell `try_reserve` from a `push` that is about to abort, so it explains

@@ -9,7 +9,7 @@ const STEP: usize = 512 << 10;
 
 const QUIET: u8 = 0;
 const DUE: u8 = 1;
-const ATTENDED: u8 = 2;
+const CLAIMED: u8 = 2;
 
 #[repr(align(128))]
 struct Apart<T>(T);
@@ -70,11 +70,11 @@ pub(crate) fn is_due() -> bool {
 
 /// Takes the job on. False if it is not due, or another thread was first.
 pub(crate) fn claim() -> bool {
-    STATE.0.compare_exchange(DUE, ATTENDED, SeqCst, Relaxed).is_ok()
+    STATE.0.compare_exchange(DUE, CLAIMED, SeqCst, Relaxed).is_ok()
 }
 
 /// Lays the job down. It stays due if it is not `finished`, or if more has come in.
-pub(crate) fn resign(finished: bool) {
+pub(crate) fn release(finished: bool) {
     STATE.0.store(if finished { QUIET } else { DUE }, SeqCst);
     raise_if_worth_it();
 }

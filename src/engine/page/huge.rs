@@ -36,11 +36,11 @@ impl Mappings {
 }
 
 impl Pages {
-    fn enrol_huge(&mut self, span: Ptr<Span>) {
+    fn index_huge(&mut self, span: Ptr<Span>) {
         self.huge.bucket(span.base.get()).push_front(span);
     }
 
-    fn strike_huge(&mut self, span: Ptr<Span>) {
+    fn unindex_huge(&mut self, span: Ptr<Span>) {
         self.huge.bucket(span.base.get()).remove(span);
     }
 
@@ -68,10 +68,10 @@ impl Pages {
             let span = self.descriptors.make(idle.base.get(), len);
             self.growth.mappings += 1;
             self.cut_idle(idle, len);
-            self.enrol_huge(span);
+            self.index_huge(span);
             return Some(Taken { span, written: 0..len });
         }
-        self.vacant.take(len, align).inspect(|taken| self.enrol_huge(taken.span))
+        self.retained.take(len, align).inspect(|taken| self.index_huge(taken.span))
     }
 
     /// Makes a mapping idle, and gives the one that has to go to make room.
@@ -117,7 +117,7 @@ pub(crate) fn take_huge(len: usize, align: usize, purpose: Purpose) -> Option<Ta
     }
     let span = pages.descriptors.make(base, len);
     pages.growth.add(base, len, purpose);
-    pages.enrol_huge(span);
+    pages.index_huge(span);
     Some(Taken { span, written: 0..0 })
 }
 
@@ -143,7 +143,7 @@ pub(crate) fn find_huge(base: Addr) -> Option<Ptr<Span>> {
 /// Takes back a span from [`take_huge`] that is in no list of a heap.
 pub(crate) fn free_huge(span: Ptr<Span>) {
     let mut pages = lock();
-    pages.strike_huge(span);
+    pages.unindex_huge(span);
     let evicted = pages.make_idle(span);
     drop(pages);
     evicted.map(discard);
@@ -174,7 +174,7 @@ pub(crate) fn resize_huge(span: Ptr<Span>, len: usize, align: usize) -> Option<(
         return Some(());
     }
     // Out of the index meanwhile: once the block has moved, its old address may be mapped again.
-    pages.strike_huge(span);
+    pages.unindex_huge(span);
     drop(pages);
     // SAFETY: the range is this block's, and its holder takes the new address from the span.
     let moved = unsafe { os::remap(base, old_len, len, align <= os::page_size()) };
@@ -184,6 +184,6 @@ pub(crate) fn resize_huge(span: Ptr<Span>, len: usize, align: usize) -> Option<(
         span.base.set(moved);
         span.len.set(len);
     }
-    pages.enrol_huge(span);
+    pages.index_huge(span);
     moved.map(drop)
 }

@@ -56,7 +56,7 @@ pub(crate) struct Pages {
     segments: List<Segments>,
     descriptors: Descriptors,
     huge: huge::Mappings,
-    vacant: retained::Vacancies,
+    retained: retained::Retained,
     growth: Growth,
     /// Bytes of free spans that wait to be purged.
     waiting: usize,
@@ -71,7 +71,7 @@ global! {
         segments: List::new(),
         descriptors: Descriptors::new(),
         huge: huge::Mappings::new(),
-        vacant: retained::Vacancies::new(),
+        retained: retained::Retained::new(),
         growth: Growth::new(),
         waiting: 0,
         share: backlog::Share::new(),

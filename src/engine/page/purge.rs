@@ -50,7 +50,7 @@ pub(crate) fn purge(reach: Reach) -> usize {
         segment.map(Map::Old).copy(segment.map(Map::Waiting));
     }
     pages.unmap_purged_segments();
-    pages.limit_vacant();
+    pages.limit_retained();
     pages.descriptors.purge();
     let backlog = pages.backlog();
     pages.share.publish(backlog);

@@ -2,26 +2,26 @@
 //!
 //! The kernel keeps neighbouring mappings as one entry of a table that has room for about 65,000.
 //! Unmapping every second one would fill it, so among many mappings a freed one is only purged. It
-//! is then *vacant*: its addresses wait for another block.
+//! is then *retained*: its addresses wait for another block.
 
 use super::{Listed, Pages, Span, Taken, lock};
 use crate::base::os;
 use crate::base::os::Purged;
 use crate::base::raw::{List, Ptr};
 
-/// With more mappings than this in use, freed ones become vacant.
+/// With more mappings than this in use, freed ones become retained.
 const CROWDED: usize = 2048;
 const SEARCHED: usize = 16;
 
 /// Vacant mappings, newest first. `waiting` is 1 in those that may not be zero.
-pub(super) struct Vacancies {
+pub(super) struct Retained {
     spans: List<Listed>,
     count: usize,
 }
 
-impl Vacancies {
-    pub const fn new() -> Vacancies {
-        Vacancies { spans: List::new(), count: 0 }
+impl Retained {
+    pub const fn new() -> Retained {
+        Retained { spans: List::new(), count: 0 }
     }
 
     pub fn add(&mut self, span: Ptr<Span>, is_zero: bool) {
@@ -46,28 +46,28 @@ impl Vacancies {
 
 impl Pages {
     pub(super) fn occupied_mappings(&self) -> usize {
-        self.growth.mappings - self.vacant.count
+        self.growth.mappings - self.retained.count
     }
 
     fn is_crowded(&self) -> bool {
         self.occupied_mappings() > CROWDED
     }
 
-    /// Unmaps the oldest vacant mappings until `kept` are left, or the OS refuses.
-    pub(super) fn unmap_vacant(&mut self, kept: usize) {
-        while let Some(span) = self.vacant.spans.last().filter(|_| self.vacant.count > kept) {
+    /// Unmaps the oldest retained mappings until `kept` are left, or the OS refuses.
+    pub(super) fn unmap_retained(&mut self, kept: usize) {
+        while let Some(span) = self.retained.spans.last().filter(|_| self.retained.count > kept) {
             // SAFETY: the mapping is free, and leaves the only list that leads to it.
             if !unsafe { os::unmap(span.base.get(), span.len.get()) } {
                 return;
             }
-            self.vacant.remove(span);
+            self.retained.remove(span);
             self.growth.remove(span.len.get());
             self.descriptors.recycle(span);
         }
     }
 
-    pub(super) fn limit_vacant(&mut self) {
-        self.unmap_vacant(most_unused(self.occupied_mappings()));
+    pub(super) fn limit_retained(&mut self) {
+        self.unmap_retained(most_unused(self.occupied_mappings()));
     }
 }
 
@@ -89,8 +89,8 @@ pub(super) fn discard(span: Ptr<Span>) -> usize {
         pages.growth.remove(len);
         pages.descriptors.recycle(span);
     } else {
-        pages.vacant.add(span, purged == Some(Purged::Zeroed));
+        pages.retained.add(span, purged == Some(Purged::Zeroed));
     }
-    pages.limit_vacant();
+    pages.limit_retained();
     if purged == Some(Purged::Refused) { 0 } else { len }
 }

@@ -10,7 +10,7 @@ pub(crate) const SLAB_GRAINS: usize = 1024;
 /// What a heap uses a span for.
 #[derive(Clone, Copy, PartialEq, Eq, Debug)]
 pub(crate) enum Kind {
-    /// Nothing: it is free, stashed, or on its way between layers.
+    /// Nothing: it is free, retired, or on its way between layers.
     Unused,
     /// A slab of blocks of one class.
     Slab(Class),

@@ -11,9 +11,9 @@ pub(crate) fn unmap_free() {
     let mut pages = lock();
     while let Some(span) = pages.huge.idle.first() {
         pages.huge.remove_idle(span);
-        pages.vacant.add(span, false);
+        pages.retained.add(span, false);
     }
-    pages.unmap_vacant(0);
+    pages.unmap_retained(0);
     let segments = List::new();
     segments.append(&pages.segments);
     while let Some(segment) = segments.pop_front() {

@@ -54,7 +54,7 @@ pub(super) fn start() -> bool {
         FAILED.clear();
         if backlog::claim() && !os::spawn_helper(help) {
             FAILED.set(now);
-            backlog::resign(false);
+            backlog::release(false);
         }
     }
     true
@@ -76,7 +76,7 @@ fn delay() -> Option<Duration> {
 
 fn help() {
     loop {
-        backlog::resign(run_rounds());
+        backlog::release(run_rounds());
         // A thread that freed memory just now found the job taken, and may never call again.
         if delay().is_none() || !backlog::claim() {
             return;

@@ -8,7 +8,7 @@ mod schedule;
 
 #[allow(unused_imports, reason = "only Unix forks")]
 pub(crate) use schedule::restart_after_fork;
-pub(crate) use schedule::{attend, attend_after_alloc};
+pub(crate) use schedule::{poll, poll_after_alloc};
 
 use crate::base::sync::{Guard, Lock, global, heavy_fence};
 use crate::engine::heap::ShardId;
@@ -56,54 +56,54 @@ pub(crate) fn unmap_all() {
     hooks::on_trim();
     let _purging = lock();
     Tree::lock().reclaim(Node::root());
-    ShardId::all().for_each(|shard| shard.lock().shed_spares());
+    ShardId::all().for_each(|shard| shard.lock().free_spares());
     page::unmap_free();
 }
 
 /// One round. With [`Reach::All`] it waits for nothing but caches that are in use.
 pub(crate) fn round(reach: Reach) {
     let _purging = lock();
-    rest_caches();
+    collect_idle_caches();
     purge_heaps(reach);
 }
 
 /// Called as the heap grows, so that it does not grow on while idle threads sit on free memory.
 #[cold]
-pub(crate) fn recall_idle() {
+pub(crate) fn try_collect_idle() {
     if let Some(_purging) = PURGING.try_lock() {
-        rest_caches();
+        collect_idle_caches();
     }
 }
 
 fn purge_heaps(reach: Reach) -> usize {
     let in_slabs = ShardId::all().map(|shard| {
-        shard.lock().shed_spares();
+        shard.lock().free_spares();
         shard.purge_slabs(reach)
     });
     in_slabs.sum::<usize>() + page::purge(reach)
 }
 
-fn rest_caches() {
-    let any_idle = ShardId::all().any(|shard| shard.lock().has_drowsy_caches());
+fn collect_idle_caches() {
+    let any_idle = ShardId::all().any(|shard| shard.lock().has_idle_caches());
     // With no fence an idle cache keeps its blocks. It still leaves the backlog, or rounds would never end.
     let fenced = any_idle && heavy_fence();
     for shard in ShardId::all() {
-        while shard.lock().has_drowsy_caches() {
+        while shard.lock().has_idle_caches() {
             let _tree = Tree::lock();
-            let Some(cache) = shard.lock().take_drowsy_cache() else { break };
+            let Some(cache) = shard.lock().take_idle_cache() else { break };
             if fenced {
                 // SAFETY: the last round froze it before the fence above. Any other thief that has
                 // frozen it again since made a fence of its own, before it let go of the tree lock.
                 unsafe { cache.drain() };
             }
         }
-        let awake = shard.lock().awake_caches();
-        for _ in 0..awake.div_ceil(CACHES_AT_ONCE) {
+        let active = shard.lock().active_caches();
+        for _ in 0..active.div_ceil(CACHES_AT_ONCE) {
             let _tree = Tree::lock();
-            shard.lock().lull_caches(CACHES_AT_ONCE);
+            shard.lock().freeze_active_caches(CACHES_AT_ONCE);
         }
         let mut shard = shard.lock();
         shard.caches.publish();
-        shard.rest_stash();
+        shard.decay_retired();
     }
 }

@@ -51,32 +51,32 @@ pub(super) fn between_rounds(delay: Duration) -> Duration {
 
 /// Sees to the backlog if that is due. Slow paths call it when they hold no lock.
 #[inline]
-pub(crate) fn attend() {
+pub(crate) fn poll() {
     if backlog::is_due() && settings::purge_delay().is_some() && !helper::start() {
-        attend_now();
+        run_due_round();
     }
-    attend_to_demand();
+    poll_demand();
 }
 
-/// Like [`attend`], but it leaves it to a free to start the helper. Symbolisers allocate while they
+/// Like [`poll`], but it leaves it to a free to start the helper. Symbolisers allocate while they
 /// hold a lock of the loader, and starting a thread takes another, in the opposite order to `dlopen`.
 #[inline]
-pub(crate) fn attend_after_alloc() {
+pub(crate) fn poll_after_alloc() {
     if backlog::is_due() && !helper::is_dependable() {
-        attend_now();
+        run_due_round();
     }
-    attend_to_demand();
+    poll_demand();
 }
 
 #[inline]
-fn attend_to_demand() {
+fn poll_demand() {
     if os::FENCE_IS_CHEAP && backlog::take_demand() {
-        super::recall_idle();
+        super::try_collect_idle();
     }
 }
 
 #[cold]
-fn attend_now() {
+fn run_due_round() {
     let Some(delay) = settings::purge_delay() else { return };
     let now = os::now();
     // After a pause as long as the delay, whatever is free has waited that long.
@@ -93,7 +93,7 @@ fn attend_now() {
         if finished {
             LAST_CALL.clear();
         }
-        backlog::resign(finished);
+        backlog::release(finished);
     }
 }
 
@@ -101,9 +101,9 @@ fn attend_now() {
 /// parent shares its pages, so the child would have to copy them to use them.
 #[allow(dead_code, reason = "only Unix forks")]
 pub(crate) fn restart_after_fork() {
-    backlog::resign(true);
+    backlog::release(true);
     if settings::purge_delay().is_some() && backlog::claim() {
         super::purge_all();
-        backlog::resign(true);
+        backlog::release(true);
     }
 }

@@ -1,6 +1,6 @@
 //! The stack of arenas that a thread has entered.
 //!
-//! The stack owns the seats, and a guard only names a frame. So a guard that is forgotten, or
+//! The stack owns the bindings, and a guard only names a frame. So a guard that is forgotten, or
 //! dropped out of order, cannot leave the thread with a cache that it no longer owns.
 
 use core::alloc::Layout;
@@ -10,12 +10,12 @@ use core::mem::MaybeUninit;
 use crate::base::raw::Addr;
 use crate::engine::heap::{ShardId, meta};
 use crate::engine::hooks;
-use crate::engine::tree::Seat;
+use crate::engine::tree::Binding;
 
 const FIRST_CAPACITY: usize = 8;
 
 struct Frame {
-    seat: Seat,
+    binding: Binding,
     serial: u64,
 }
 
@@ -67,26 +67,26 @@ impl Frames {
         self.base.get().ptr::<Frame>().wrapping_add(index)
     }
 
-    /// Calls `f`, which does not change the stack, with each of the top `count` seats.
+    /// Calls `f`, which does not change the stack, with each of the top `count` bindings.
     #[inline]
-    pub fn find_map<R>(&self, count: usize, mut f: impl FnMut(&Seat) -> Option<R>) -> Option<R> {
+    pub fn find_map<R>(&self, count: usize, mut f: impl FnMut(&Binding) -> Option<R>) -> Option<R> {
         // SAFETY: frames below the depth are initialised.
-        (0..self.depth.get()).rev().take(count).find_map(|index| f(unsafe { &(*self.slot(index)).seat }))
+        (0..self.depth.get()).rev().take(count).find_map(|index| f(unsafe { &(*self.slot(index)).binding }))
     }
 
-    /// Calls `f`, which does not change the stack, with the top seat.
+    /// Calls `f`, which does not change the stack, with the top binding.
     #[inline]
-    pub fn with_top<R>(&self, f: impl FnOnce(&Seat) -> R) -> Option<R> {
+    pub fn with_top<R>(&self, f: impl FnOnce(&Binding) -> R) -> Option<R> {
         let index = self.depth.get().checked_sub(1)?;
         // SAFETY: frames below the depth are initialised.
-        Some(f(unsafe { &(*self.slot(index)).seat }))
+        Some(f(unsafe { &(*self.slot(index)).binding }))
     }
 
     /// Makes room for a frame. It may run the out-of-memory handler, which may use this stack.
     #[cold]
     pub fn grow(&self, shard: ShardId) {
         let attempt = || if self.is_full() { self.try_grow(shard) } else { Some(()) };
-        hooks::insist(layout(FIRST_CAPACITY.max(2 * self.capacity.get())), attempt);
+        hooks::retry_or_abort(layout(FIRST_CAPACITY.max(2 * self.capacity.get())), attempt);
     }
 
     fn try_grow(&self, shard: ShardId) -> Option<()> {
@@ -118,11 +118,11 @@ impl Frames {
 
     /// The stack is not full.
     #[inline]
-    pub fn push(&self, seat: Seat) -> Mark {
+    pub fn push(&self, binding: Binding) -> Mark {
         debug_assert!(!self.is_full());
         let mark = Mark { index: self.depth.get(), serial: self.serial.get() };
         // SAFETY: there is room for a frame at the depth.
-        unsafe { self.slot(mark.index).write(Frame { seat, serial: mark.serial }) };
+        unsafe { self.slot(mark.index).write(Frame { binding, serial: mark.serial }) };
         self.depth.set(mark.index + 1);
         self.serial.set(mark.serial + 1);
         mark
@@ -141,19 +141,19 @@ impl Frames {
     }
 
     #[inline]
-    pub fn pop(&self) -> Option<Seat> {
+    pub fn pop(&self) -> Option<Binding> {
         let index = self.depth.get().checked_sub(1)?;
         self.depth.set(index);
         // SAFETY: the frame was initialised, and is now above the depth.
-        Some(unsafe { self.slot(index).read() }.seat)
+        Some(unsafe { self.slot(index).read() }.binding)
     }
 
-    /// Swaps `seat` with the top one, or gives it back if there is none.
-    pub fn replace_top(&self, seat: Seat) -> Seat {
+    /// Swaps `binding` with the top one, or gives it back if there is none.
+    pub fn replace_top(&self, binding: Binding) -> Binding {
         match self.depth.get().checked_sub(1) {
             // SAFETY: frames below the depth are initialised, and no borrow of one outlasts a call.
-            Some(index) => core::mem::replace(unsafe { &mut (*self.slot(index)).seat }, seat),
-            None => seat,
+            Some(index) => core::mem::replace(unsafe { &mut (*self.slot(index)).binding }, binding),
+            None => binding,
         }
     }
 }

@@ -18,9 +18,9 @@ use crate::base::os::{self, ThreadId};
 use crate::base::raw::{Addr, Ptr};
 use crate::base::settings;
 use crate::base::sync::local;
-use crate::engine::cache::{Bin, BinTable, Cache, Claimant};
+use crate::engine::cache::{Bin, BinTable, Cache, CacheOwner};
 use crate::engine::heap::ShardId;
-use crate::engine::tree::{Node, Seat, Tree};
+use crate::engine::tree::{Binding, Node, Tree};
 use crate::engine::{hooks, purge};
 
 /// How many outer frames are searched for a cache of the same arena.
@@ -87,7 +87,7 @@ pub(crate) fn unlimited<R>(f: impl FnOnce() -> R) -> R {
 }
 
 /// Runs Grove's own code that allocates, such as for an error's text, in the root and with no limit.
-pub(crate) fn aside<R>(f: impl FnOnce() -> R) -> R {
+pub(crate) fn internal<R>(f: impl FnOnce() -> R) -> R {
     struct Leave(Option<Mark>);
 
     impl Drop for Leave {
@@ -151,10 +151,10 @@ impl Thread {
         if let Some(cache) = self.root_cache.take() {
             self.refresh();
             // This part needs no tree lock.
-            cache.shed_at_home();
+            cache.flush_local();
             // SAFETY: nothing of this thread leads to the cache any more.
             unsafe { Tree::lock().retire(cache) };
-            purge::attend();
+            purge::poll();
         }
         self.shard.get().into_iter().for_each(ShardId::leave);
     }
@@ -162,7 +162,7 @@ impl Thread {
     /// The current arena. It lives until this thread next leaves one.
     #[inline]
     pub fn current(&self) -> Ptr<Node> {
-        self.frames.with_top(Seat::node).unwrap_or_else(Node::root)
+        self.frames.with_top(Binding::node).unwrap_or_else(Node::root)
     }
 
     /// The thread's cache for the root, unless it has exited or memory is short.
@@ -178,7 +178,7 @@ impl Thread {
             id.inspect(|&id| Tree::lock().sweep(shard, id));
             let mut shard = shard.lock();
             let cache = shard.open_cache(Node::root().account());
-            self.root_cache.set(cache.inspect(|cache| cache.welcome(&shard, id)));
+            self.root_cache.set(cache.inspect(|cache| cache.init_for_thread(&shard, id)));
             self.refresh();
         }
         self.root_cache.get()
@@ -187,20 +187,21 @@ impl Thread {
     /// The thread's cache for the current arena, unless it can have none.
     #[inline]
     pub fn current_cache(&self) -> Option<Ptr<Cache>> {
-        match self.frames.with_top(|seat| (seat.cache(), seat.node().is_root())) {
+        match self.frames.with_top(|binding| (binding.cache(), binding.node().is_root())) {
             Some((Some(cache), _)) => Some(cache),
-            Some((None, false)) => self.furnish_current(),
+            Some((None, false)) => self.attach_current_cache(),
             _ => self.root_cache(),
         }
     }
 
     #[cold]
-    fn furnish_current(&self) -> Option<Ptr<Cache>> {
+    fn attach_current_cache(&self) -> Option<Ptr<Cache>> {
         const { assert!(size_of::<Thread>() >= 256) };
-        let (shard, claimant) = (self.shard(), Claimant::at(Addr::of(self)));
-        // SAFETY: the seats of outer frames are dropped after that of the top one.
-        let cache =
-            self.frames.with_top(|seat| unsafe { seat.furnish(shard, claimant, || self.cache_in_frames(seat.node())) });
+        let (shard, owner) = (self.shard(), CacheOwner::at(Addr::of(self)));
+        // SAFETY: the bindings of outer frames are dropped after that of the top one.
+        let cache = self
+            .frames
+            .with_top(|binding| unsafe { binding.attach_cache(shard, owner, || self.cache_in_frames(binding.node())) });
         self.refresh();
         cache.flatten()
     }
@@ -208,18 +209,18 @@ impl Thread {
     /// The cache that this thread has for `node` in one of its innermost frames.
     #[inline]
     pub fn cache_in_frames(&self, node: Ptr<Node>) -> Option<Ptr<Cache>> {
-        self.frames.find_map(SHARING_DEPTH, |seat| seat.cache().filter(|_| seat.node() == node))
+        self.frames.find_map(SHARING_DEPTH, |binding| binding.cache().filter(|_| binding.node() == node))
     }
 
     /// Points the fast paths at the current arena.
     #[inline]
     fn refresh(&self) {
-        self.point_at(self.frames.with_top(|seat| self.cache_of(seat)).unwrap_or(self.root_cache.get()));
+        self.point_at(self.frames.with_top(|binding| self.cache_of(binding)).unwrap_or(self.root_cache.get()));
     }
 
     #[inline]
-    fn cache_of(&self, seat: &Seat) -> Option<Ptr<Cache>> {
-        if seat.node().is_root() { self.root_cache.get() } else { seat.cache() }
+    fn cache_of(&self, binding: &Binding) -> Option<Ptr<Cache>> {
+        if binding.node().is_root() { self.root_cache.get() } else { binding.cache() }
     }
 
     #[inline]
@@ -233,9 +234,9 @@ impl Thread {
         if self.frames.is_full() {
             self.grow_frames();
         }
-        let seat = Seat::take(node);
-        self.point_at(self.cache_of(&seat));
-        let mark = self.frames.push(seat);
+        let binding = Binding::take(node);
+        self.point_at(self.cache_of(&binding));
+        let mark = self.frames.push(binding);
         hooks::on_switch();
         mark
     }
@@ -260,7 +261,7 @@ impl Thread {
     #[inline]
     fn leave_top(&self) -> bool {
         let Some(_seat) = self.frames.pop() else { return false };
-        // Before the seat goes, since its cache goes with it.
+        // Before the binding goes, since its cache goes with it.
         self.refresh();
         true
     }
@@ -280,7 +281,7 @@ impl Thread {
         if self.frames.is_empty() {
             self.enter(node);
         } else if node != self.current() {
-            let old = self.frames.replace_top(Seat::take(node));
+            let old = self.frames.replace_top(Binding::take(node));
             self.refresh();
             drop(old);
             hooks::on_switch();

@@ -6,7 +6,7 @@ use super::node::state;
 use super::{Node, Tree, merge};
 use crate::base::raw::Ptr;
 use crate::base::sync::Ordering;
-use crate::engine::cache::{Cache, Claim, Claimant};
+use crate::engine::cache::{Cache, CacheOwner, Claim};
 use crate::engine::heap::ShardId;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -17,12 +17,12 @@ enum Kind {
     Primary,
     /// Any other, with a cache that it claims when it first needs one.
     Extra,
-    /// An extra that uses the cache of an outer seat of the same thread.
+    /// An extra that uses the cache of an outer binding of the same thread.
     Sharing,
 }
 
 /// Keeps a node alive and bars its release. Dropping one may merge arenas, so no lock may be held.
-pub(crate) struct Seat {
+pub(crate) struct Binding {
     node: Ptr<Node>,
     cache: Cell<Option<Ptr<Cache>>>,
     kind: Cell<Kind>,
@@ -30,15 +30,15 @@ pub(crate) struct Seat {
 
 #[inline(never)]
 fn join(node: Ptr<Node>) {
-    if node.acquire(state::EXTRA) & state::CLOSED != 0 {
+    if node.add_ref(state::EXTRA) & state::CLOSED != 0 {
         drop(Tree::lock());
     }
 }
 
-impl Seat {
+impl Binding {
     /// Enters a node that something else keeps alive. It waits for a release to finish.
     #[inline]
-    pub fn take(node: Ptr<Node>) -> Seat {
+    pub fn take(node: Ptr<Node>) -> Binding {
         let (kind, cache) = if node.is_root() {
             (Kind::Root, None)
         } else if node.state.fetch_or(state::PRIMARY, Ordering::Acquire) & state::PRIMARY == 0 {
@@ -47,7 +47,7 @@ impl Seat {
             join(node);
             (Kind::Extra, None)
         };
-        Seat { node, cache: Cell::new(cache), kind: Cell::new(kind) }
+        Binding { node, cache: Cell::new(cache), kind: Cell::new(kind) }
     }
 
     #[inline]
@@ -55,28 +55,28 @@ impl Seat {
         self.node
     }
 
-    /// The seat's cache, if it has got one. A seat in the root never has.
+    /// The binding's cache, if it has got one. A binding in the root never has.
     #[inline]
     pub fn cache(&self) -> Option<Ptr<Cache>> {
         self.cache.get()
     }
 
-    /// Gets the seat a cache, unless memory is short.
+    /// Gets the binding a cache, unless memory is short.
     ///
     /// # Safety
-    /// Every other seat of the calling thread, which is `claimant`, outlasts this one, and `outer`
-    /// gives only the cache of such a seat in this arena.
-    pub unsafe fn furnish(
+    /// Every other binding of the calling thread, which is `owner`, outlasts this one, and `outer`
+    /// gives only the cache of such a binding in this arena.
+    pub unsafe fn attach_cache(
         &self,
         shard: ShardId,
-        claimant: Claimant,
+        owner: CacheOwner,
         outer: impl FnOnce() -> Option<Ptr<Cache>>,
     ) -> Option<Ptr<Cache>> {
         let account = self.node.account();
         self.cache.set(match self.kind.get() {
             _ if self.cache().is_some() => self.cache(),
             Kind::Primary => shard.lock().open_cache(account).inspect(|&cache| self.node.primary.set(Some(cache))),
-            Kind::Extra => match outer().map(Claim::Held).or_else(|| shard.lock().claim_cache(account, claimant))? {
+            Kind::Extra => match outer().map(Claim::Held).or_else(|| shard.lock().claim_cache(account, owner))? {
                 Claim::New(cache) => Some(cache),
                 Claim::Held(cache) => {
                     self.kind.set(Kind::Sharing);
@@ -89,7 +89,7 @@ impl Seat {
     }
 }
 
-impl Drop for Seat {
+impl Drop for Binding {
     #[inline]
     fn drop(&mut self) {
         let part = match self.kind.get() {
@@ -100,9 +100,9 @@ impl Drop for Seat {
                 state::EXTRA
             }
         };
-        if self.node.relinquish(part) {
+        if self.node.release_ref(part) {
             // SAFETY: this was the last thing that kept the node alive.
-            unsafe { merge::bury(self.node) };
+            unsafe { merge::destroy(self.node) };
         }
     }
 }

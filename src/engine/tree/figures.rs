@@ -48,7 +48,7 @@ impl Node {
 
 /// Sums over heaps. A cache may hold blocks of another heap, so only an arena's sums mean anything.
 #[derive(Clone, Copy, Default)]
-pub(super) struct Census {
+pub(super) struct Totals {
     out_bytes: usize,
     out_blocks: usize,
     cached_bytes: usize,
@@ -56,20 +56,20 @@ pub(super) struct Census {
     reserved: usize,
 }
 
-impl Census {
+impl Totals {
     /// What an arena has outside heaps: nothing, or in pass-through mode everything.
-    pub fn outside_heaps(node: Ptr<Node>) -> Census {
+    pub fn outside_heaps(node: Ptr<Node>) -> Totals {
         let bytes = if pass_through::is_on() { node.account.own.level() } else { 0 };
-        Census {
+        Totals {
             out_bytes: bytes,
             out_blocks: node.account.holdings.count.load(Relaxed),
             reserved: bytes,
-            ..Census::default()
+            ..Totals::default()
         }
     }
 
     /// Adds a heap whose shard is locked.
-    pub fn with(mut self, heap: Ptr<Heap>) -> Census {
+    pub fn with(mut self, heap: Ptr<Heap>) -> Totals {
         self.out_bytes += heap.out_bytes.get();
         self.out_blocks += heap.out_blocks.get();
         self.reserved += heap.reserved.get();
@@ -97,10 +97,10 @@ impl Census {
 }
 
 impl Tree {
-    pub(super) fn census(&self, node: Ptr<Node>) -> Census {
-        node.account.heaps().fold(Census::outside_heaps(node), |census, heap| {
+    pub(super) fn totals(&self, node: Ptr<Node>) -> Totals {
+        node.account.heaps().fold(Totals::outside_heaps(node), |totals, heap| {
             let _shard = heap.shard.lock();
-            census.with(heap)
+            totals.with(heap)
         })
     }
 
@@ -112,12 +112,12 @@ impl Tree {
 
     /// The figures of `node` alone.
     pub fn stats(&self, node: Ptr<Node>) -> Stats {
-        let census = self.census(node);
+        let totals = self.totals(node);
         Stats {
-            live_bytes: census.live_bytes(),
-            live_blocks: census.out_blocks.saturating_sub(census.cached_blocks),
-            peak_bytes: node.account.own.peak().max(census.live_bytes()),
-            reserved_bytes: census.reserved,
+            live_bytes: totals.live_bytes(),
+            live_blocks: totals.out_blocks.saturating_sub(totals.cached_blocks),
+            peak_bytes: node.account.own.peak().max(totals.live_bytes()),
+            reserved_bytes: totals.reserved,
         }
     }
 }

@@ -18,7 +18,7 @@ pub(crate) struct Handle(Ptr<Node>);
 impl Ptr<Node> {
     /// Adds to the state of a node that is alive, and gives the old state.
     #[inline]
-    pub(super) fn acquire(self, part: u64) -> u64 {
+    pub(super) fn add_ref(self, part: u64) -> u64 {
         let old = self.state.fetch_add(part, Ordering::Acquire);
         if old & state::OVERFLOW != 0 {
             os::fatal(format_args!("too many handles or guards of arena {:?} were leaked", self.name()));
@@ -28,7 +28,7 @@ impl Ptr<Node> {
 
     /// Gives up a part of the state, and tells whether the node has died of it.
     #[inline]
-    pub(super) fn relinquish(self, part: u64) -> bool {
+    pub(super) fn release_ref(self, part: u64) -> bool {
         state::is_dead(self.state.fetch_sub(part, Ordering::AcqRel) - part)
     }
 }
@@ -43,13 +43,13 @@ impl Handle {
     #[inline]
     pub fn of(node: Ptr<Node>) -> Handle {
         if !node.is_root() {
-            node.acquire(state::HANDLE);
+            node.add_ref(state::HANDLE);
         }
         Handle(node)
     }
 
     /// A handle of a node that has not been freed, unless it is dead and waits for its merge.
-    pub fn revive(node: Ptr<Node>) -> Option<Handle> {
+    pub fn upgrade(node: Ptr<Node>) -> Option<Handle> {
         if !node.is_root() {
             let revived = |old| (!state::is_dead(old)).then_some(old + state::HANDLE);
             node.state.fetch_update(Ordering::Acquire, Ordering::Relaxed, revived).ok()?;
@@ -63,7 +63,7 @@ impl Handle {
     /// `block` is live, and came by `route`.
     pub unsafe fn owner_of(block: Addr, route: Route) -> Handle {
         // A dead node keeps its parent alive until its blocks have passed on.
-        let living = |account| Node::of(account).lineage().find_map(Handle::revive);
+        let living = |account| Node::of(account).ancestors().find_map(Handle::upgrade);
         let owner = if pass_through::is_on() {
             pass_through::with_owner(block, living)
         } else {
@@ -105,9 +105,9 @@ impl Clone for Handle {
 impl Drop for Handle {
     #[inline]
     fn drop(&mut self) {
-        if !self.0.is_root() && self.0.relinquish(state::HANDLE) {
+        if !self.0.is_root() && self.0.release_ref(state::HANDLE) {
             // SAFETY: this was the last thing that kept the node alive.
-            unsafe { merge::bury(self.0) };
+            unsafe { merge::destroy(self.0) };
         }
     }
 }

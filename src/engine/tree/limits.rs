@@ -3,7 +3,7 @@
 //! Charges count cached blocks and credit, so they run ahead of the truth. A limit takes effect
 //! only after both have been taken back and the live bytes have been counted.
 
-use super::figures::Census;
+use super::figures::Totals;
 use super::{Node, Tree};
 use crate::base::raw::Ptr;
 use crate::base::sync::{AtomicBool, AtomicUsize, Ordering::Relaxed};
@@ -84,7 +84,7 @@ impl Ptr<Node> {
 
 impl Tree {
     /// Judges a request by `node` to grow by `bytes`, and marks the soft limits that it passes.
-    pub fn settle(&self, node: Ptr<Node>, bytes: usize) -> Result<(), Refusal> {
+    pub fn judge(&self, node: Ptr<Node>, bytes: usize) -> Result<(), Refusal> {
         let pressed = node.account().gauged().map(Node::of).filter(|node| is_pressed(*node, bytes));
         let Some(outermost) = pressed.last() else { return Ok(()) };
         self.reclaim(outermost);
@@ -116,8 +116,8 @@ impl Tree {
         last: Ptr<Node>,
         shards: &AllShards,
     ) -> impl Iterator<Item = (Ptr<Node>, usize)> {
-        let lineage = first.lineage().take(first.depth - last.depth + 1);
-        lineage.scan((None, 0), move |(counted, sum), node| {
+        let ancestors = first.ancestors().take(first.depth - last.depth + 1);
+        ancestors.scan((None, 0), move |(counted, sum), node| {
             let others = node.children.iter().filter(|&child| Some(child) != *counted);
             *sum += own_live_bytes(node, shards) + others.map(|child| self.live_bytes(child, shards)).sum::<usize>();
             *counted = Some(node);
@@ -160,5 +160,5 @@ fn is_pressed(node: Ptr<Node>, bytes: usize) -> bool {
 }
 
 fn own_live_bytes(node: Ptr<Node>, _shards: &AllShards) -> usize {
-    node.account.heaps().fold(Census::outside_heaps(node), Census::with).live_bytes()
+    node.account.heaps().fold(Totals::outside_heaps(node), Totals::with).live_bytes()
 }

@@ -1,6 +1,6 @@
 //! Merging a dead arena into its parent.
 
-use super::figures::Census;
+use super::figures::Totals;
 use super::node::state;
 use super::{Node, Tree};
 use crate::base::raw::Ptr;
@@ -11,10 +11,10 @@ use crate::engine::{hooks, pass_through};
 /// # Safety
 /// The node has just died, by the caller's doing.
 #[inline(never)]
-pub(super) unsafe fn bury(mut node: Ptr<Node>) {
+pub(super) unsafe fn destroy(mut node: Ptr<Node>) {
     while let Some(parent) = node.parent() {
         // SAFETY: the node is dead.
-        unsafe { tidy(node) };
+        unsafe { collect_before_merge(node) };
         let tree = Tree::lock();
         // SAFETY: a dead node has no thread inside and no children, and never lives again.
         unsafe { tree.merge(node, parent) };
@@ -22,7 +22,7 @@ pub(super) unsafe fn bury(mut node: Ptr<Node>) {
         drop(tree);
         // SAFETY: no heap, tag or list leads to the node any more.
         unsafe { Node::free(node) };
-        if parent.is_root() || !parent.relinquish(state::HANDLE) {
+        if parent.is_root() || !parent.release_ref(state::HANDLE) {
             break;
         }
         node = parent;
@@ -35,17 +35,17 @@ pub(super) unsafe fn bury(mut node: Ptr<Node>) {
 ///
 /// # Safety
 /// `node` is dead.
-unsafe fn tidy(node: Ptr<Node>) {
+unsafe fn collect_before_merge(node: Ptr<Node>) {
     let mut heaps = node.account.heaps();
     let (Some(heap), None) = (heaps.next(), heaps.next()) else { return };
     let mut shard = heap.shard.lock();
     // SAFETY: the caches have no owner. If the arena is empty, they hold all that it handed out.
     unsafe {
-        if Census::default().with(heap).is_empty() {
+        if Totals::default().with(heap).is_empty() {
             heap.caches().iter().for_each(|cache| cache.forget(&shard));
-            drop(shard.wipe(heap));
+            drop(shard.free_all(heap));
         } else {
-            heap.caches().iter().for_each(|cache| cache.drain_at_home(&mut shard));
+            heap.caches().iter().for_each(|cache| cache.drain_local(&mut shard));
         }
     }
 }
@@ -58,15 +58,15 @@ impl Tree {
         #[cfg(feature = "debug-tracking")]
         // SAFETY: the caller's promise.
         unsafe {
-            self.merge_twin(node, parent)
+            self.merge_shadow(node, parent)
         };
         if pass_through::is_on() {
             return pass_through::merge(node.account(), parent.account());
         }
         // Frees from other threads can only lower this, so zero is final.
-        let census = self.census(node);
-        let is_empty = census.is_empty();
-        if !is_empty && census.has_cached() {
+        let totals = self.totals(node);
+        let is_empty = totals.is_empty();
+        if !is_empty && totals.has_cached() {
             self.evict_caches(node);
             // SAFETY: the caches have no owner.
             node.account.heaps().for_each(|heap| self.each_cache(heap, |cache| unsafe { cache.drain() }));
@@ -78,7 +78,7 @@ impl Tree {
             unsafe {
                 heap.caches().iter().for_each(|cache| shard.close_cache(heap, cache));
                 if is_empty {
-                    shard = shard.wipe(heap);
+                    shard = shard.free_all(heap);
                     shard.discard(heap);
                 } else {
                     shard.merge(heap, parent.account());

@@ -16,7 +16,7 @@ mod shadow;
 mod verify;
 mod walk;
 
-pub(crate) use binding::Seat;
+pub(crate) use binding::Binding;
 pub use figures::Stats;
 pub(crate) use handle::Handle;
 pub(crate) use limits::{Bounds, Refusal};
@@ -46,7 +46,7 @@ impl Tree {
     /// `top` and its descendants, parents first.
     pub fn subtree(&self, top: Ptr<Node>) -> impl Iterator<Item = Ptr<Node>> {
         core::iter::successors(Some(top), move |&node| {
-            let mut ancestry = node.lineage().take_while(|&at| at != top);
+            let mut ancestry = node.ancestors().take_while(|&at| at != top);
             node.children.first().or_else(|| ancestry.find_map(|at| at.parent()?.children.after(at)))
         })
     }

@@ -44,7 +44,7 @@ pub(crate) struct Node {
     pub warned_at: core::sync::atomic::AtomicUsize,
     pub depth: usize,
     #[cfg(feature = "debug-tracking")]
-    pub(super) twin: Account,
+    pub(super) shadow: Account,
     /// Rises with the time of creation.
     pub(super) serial: Cell<u64>,
     /// How often its blocks have been released.
@@ -83,7 +83,7 @@ impl Node {
             warned_at: core::sync::atomic::AtomicUsize::new(0),
             depth,
             #[cfg(feature = "debug-tracking")]
-            twin: super::shadow::for_root(),
+            shadow: super::shadow::for_root(),
             serial: Cell::new(0),
             releases: Cell::new(0),
             children: List::new(),
@@ -121,7 +121,7 @@ impl Node {
         let block = meta::alloc(shard, layout)?;
         let node = Node {
             #[cfg(feature = "debug-tracking")]
-            twin: super::shadow::under(parent, page_size),
+            shadow: super::shadow::under(parent, page_size),
             ..Node::new(account, depth, name.len())
         };
         // SAFETY: the block is new and has room for both. It is freed when the node has died.
@@ -176,7 +176,7 @@ impl Ptr<Node> {
     }
 
     /// This node and its ancestors.
-    pub fn lineage(self) -> impl Iterator<Item = Ptr<Node>> {
+    pub fn ancestors(self) -> impl Iterator<Item = Ptr<Node>> {
         core::iter::successors(Some(self), |node| node.parent())
     }
 }

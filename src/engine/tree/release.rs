@@ -44,7 +44,7 @@ impl Tree {
             let shard = heap.shard.lock();
             heap.caches().iter().for_each(|cache| cache.forget(&shard));
             // SAFETY: the caller's promise.
-            drop(unsafe { shard.wipe(heap) });
+            drop(unsafe { shard.free_all(heap) });
         }
     }
 

@@ -1,8 +1,8 @@
 //! The second account that `debug-tracking` gives each arena.
 //!
-//! A *twin* holds the padded blocks that the program gets, and those that are held back. It merges
+//! A *shadow* holds the padded blocks that the program gets, and those that are held back. It merges
 //! when its arena does, so a block's span names its arena. It charges no ancestor and has no limit,
-//! and no figure reads it. Only the root's twin has caches.
+//! and no figure reads it. Only the root's shadow has caches.
 
 use core::mem::offset_of;
 
@@ -12,7 +12,7 @@ use crate::base::raw::Ptr;
 use crate::base::sync::heavy_fence;
 use crate::engine::heap::{Account, AllShards, DEFAULT_PAGE_SIZE};
 
-/// The parent of the root's twin. An account with no parent would be taken for the root's own.
+/// The parent of the root's shadow. An account with no parent would be taken for the root's own.
 static NOWHERE: Account = Account::new(Some(Ptr::from_static(&NOWHERE)), DEFAULT_PAGE_SIZE, false);
 
 pub(super) const fn for_root() -> Account {
@@ -20,44 +20,44 @@ pub(super) const fn for_root() -> Account {
 }
 
 pub(super) fn under(parent: Ptr<Node>, page_size: usize) -> Account {
-    Account::new(Some(parent.twin()), page_size, false)
+    Account::new(Some(parent.shadow()), page_size, false)
 }
 
 impl Ptr<Node> {
     #[inline(always)]
-    pub fn twin(self) -> Ptr<Account> {
+    pub fn shadow(self) -> Ptr<Account> {
         // SAFETY: it is a field of the node.
-        unsafe { Ptr::at(self.addr() + offset_of!(Node, twin)) }
+        unsafe { Ptr::at(self.addr() + offset_of!(Node, shadow)) }
     }
 }
 
 impl Node {
     /// # Safety
-    /// `twin` is the twin of a node.
-    pub unsafe fn with_twin(twin: Ptr<Account>) -> Ptr<Node> {
+    /// `shadow` is the shadow of a node.
+    pub unsafe fn with_shadow(shadow: Ptr<Account>) -> Ptr<Node> {
         // SAFETY: the caller's promise.
-        unsafe { Ptr::at(crate::base::raw::Addr::new(twin.addr().get() - offset_of!(Node, twin))) }
+        unsafe { Ptr::at(crate::base::raw::Addr::new(shadow.addr().get() - offset_of!(Node, shadow))) }
     }
 }
 
 impl Tree {
     /// # Safety
     /// `node` is dead.
-    pub(super) unsafe fn merge_twin(&self, node: Ptr<Node>, parent: Ptr<Node>) {
-        for heap in node.twin.heaps() {
+    pub(super) unsafe fn merge_shadow(&self, node: Ptr<Node>, parent: Ptr<Node>) {
+        for heap in node.shadow.heaps() {
             let mut shard = heap.shard.lock();
             if heap.spans().next().is_some() {
-                shard.merge(heap, parent.twin());
+                shard.merge(heap, parent.shadow());
             } else {
-                // SAFETY: nothing can take a block from a dead arena's twin.
+                // SAFETY: nothing can take a block from a dead arena's shadow.
                 unsafe { shard.discard(heap) };
             }
         }
     }
 
-    /// Frees what the caches of the root's twin hold.
-    pub fn reclaim_twin(&self) {
-        let heaps = || Node::root().twin.heaps();
+    /// Frees what the caches of the root's shadow hold.
+    pub fn reclaim_shadow(&self) {
+        let heaps = || Node::root().shadow.heaps();
         for heap in heaps() {
             let shard = heap.shard.lock();
             heap.caches().iter().for_each(|cache| cache.evict(&shard));
@@ -68,8 +68,8 @@ impl Tree {
         }
     }
 
-    pub fn verify_twins(&self) -> Checked {
+    pub fn verify_shadows(&self) -> Checked {
         let shards = AllShards::lock();
-        self.subtree(Node::root()).try_for_each(|node| shards.verify_account(node.twin()))
+        self.subtree(Node::root()).try_for_each(|node| shards.verify_account(node.shadow()))
     }
 }

@@ -33,7 +33,7 @@ pub(crate) fn verify() -> Checked {
 type Fault = (Corruption, Option<Handle>);
 
 fn first_fault(mut nodes: impl Iterator<Item = Ptr<Node>>, check: impl Fn(Ptr<Node>) -> Checked) -> Option<Fault> {
-    nodes.find_map(|node| Some((check(node).err()?, Handle::revive(node))))
+    nodes.find_map(|node| Some((check(node).err()?, Handle::upgrade(node))))
 }
 
 /// It allocates, so no lock may be held.

@@ -13,10 +13,10 @@ pub(crate) fn walk() -> impl Iterator<Item = Handle> {
         // Siblings are listed oldest first, and a dead one has no children.
         let first_living = |parent: Ptr<Node>, from: Option<Ptr<Node>>| {
             let siblings = core::iter::successors(from, move |&node| parent.children.after(node));
-            siblings.take_while(|node| node.serial.get() <= newest).find_map(Handle::revive)
+            siblings.take_while(|node| node.serial.get() <= newest).find_map(Handle::upgrade)
         };
         first_living(at.node(), at.node().children.first()).or_else(|| {
-            at.node().lineage().find_map(|node| {
+            at.node().ancestors().find_map(|node| {
                 let parent = node.parent()?;
                 first_living(parent, parent.children.after(node))
             })

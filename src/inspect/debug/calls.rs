@@ -2,7 +2,7 @@
 //!
 //! Each is passed on unchanged to the allocator beneath. The block which that gives is a *proxy*:
 //! the program never sees it, but every figure and limit is what it would be without the feature.
-//! The program gets a padded block from the arena's twin.
+//! The program gets a padded block from the arena's shadow.
 
 use core::alloc::{GlobalAlloc, Layout};
 use core::ptr::null_mut;

@@ -68,7 +68,7 @@ impl Claim {
         if let Err(fault) = unsafe { hold(self.end(if in_root { Fate::FreedInRoot } else { Fate::Held }, stack)) } {
             fault.raise(Call::Other);
         }
-        purge::attend();
+        purge::poll();
     }
 }
 

@@ -1,4 +1,4 @@
-//! The start of a block's life: from a twin into the table.
+//! The start of a block's life: from a shadow into the table.
 
 use core::alloc::Layout;
 use core::ptr::null_mut;
@@ -39,7 +39,7 @@ impl Fresh {
     #[cold]
     pub fn take_again(arena: &Handle, layout: Layout, growth: usize, fill: Fill) -> Option<Fresh> {
         let attempt = |_| Fresh::take(arena.node(), layout, fill).ok_or(Shortfall::Memory);
-        oom::persist(arena, layout, if growth > 0 { Shortfall::Limit(growth) } else { Shortfall::Memory }, attempt)
+        oom::retry(arena, layout, if growth > 0 { Shortfall::Limit(growth) } else { Shortfall::Memory }, attempt)
     }
 
     /// Guards the block, adds its record, and gives its serial number. `None` if there is no memory.
@@ -65,7 +65,7 @@ impl Fresh {
             part.insert(block, len, record)
         };
         let again = |_| attempt().ok_or(Shortfall::Memory);
-        attempt().or_else(|| oom::persist(&Arena::current().0, record.layout(), Shortfall::Memory, again))
+        attempt().or_else(|| oom::retry(&Arena::current().0, record.layout(), Shortfall::Memory, again))
     }
 
     #[inline(always)]

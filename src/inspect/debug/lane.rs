@@ -107,7 +107,7 @@ impl Lane {
         if let Err(fault) = self.pass(BATCH) {
             fault.raise(Call::Other);
         }
-        purge::attend();
+        purge::poll();
     }
 
     /// The blocks, oldest first.

@@ -96,10 +96,10 @@ pub(crate) fn give_up_memory() {
         fault.raise(Call::Other);
     }
     table::parts().for_each(|mut part| part.sweep());
-    Tree::lock().reclaim_twin();
+    Tree::lock().reclaim_shadow();
 }
 
-/// Checks every guard, all poison, and the heaps of the twins.
+/// Checks every guard, all poison, and the heaps of the shadows.
 pub(crate) fn verify() -> Checked {
     let overflow = |block, record: record::Record| {
         // SAFETY: the block is live, and its record is locked.
@@ -110,7 +110,7 @@ pub(crate) fn verify() -> Checked {
     };
     let guards = table::parts().find_map(|part| part.find_map(overflow)).map_or(Ok(()), Err);
     guards.and_then(|()| hold::check()).and_then(|()| seal::check()).map_err(Fault::to_corruption)?;
-    Tree::lock().verify_twins()
+    Tree::lock().verify_shadows()
 }
 
 /// Every lock of this module, for `fork`.

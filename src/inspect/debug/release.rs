@@ -1,4 +1,4 @@
-//! What a release does to the blocks of the twins.
+//! What a release does to the blocks of the shadows.
 //!
 //! Spans that the arena has to itself are sealed whole. Blocks in lent slabs are held back one by
 //! one, like any that are freed.
@@ -13,7 +13,7 @@ use super::text::Name;
 use super::{ALLOC_FRAMES, here, seal, store, table};
 use crate::base::raw::{Addr, Ptr};
 use crate::base::sync::local;
-use crate::engine::heap::{Heap, Seized};
+use crate::engine::heap::{Heap, Quarantined};
 use crate::engine::page::UNIT;
 use crate::engine::tree::{Node, Tree};
 use crate::inspect::stack::StackId;
@@ -61,7 +61,7 @@ pub(crate) unsafe fn release(tree: &Tree, top: Ptr<Node>) {
     let mut queues = AllQueues::lock();
     for node in tree.subtree(top) {
         let first = release.seized.len();
-        node.twin().heaps().for_each(|heap| release.clear(node, heap, &mut spans));
+        node.shadow().heaps().for_each(|heap| release.clear(node, heap, &mut spans));
         // SAFETY: the caller's promise. The spans have just been seized, and are not used again.
         note(unsafe { seal::seal(&mut release.seized[first..], Name::new(node.name()), release.stack) });
     }
@@ -73,7 +73,7 @@ pub(crate) unsafe fn release(tree: &Tree, top: Ptr<Node>) {
 struct Release<'a> {
     tree: &'a Tree,
     stack: StackId,
-    seized: Scratch<Seized>,
+    seized: Scratch<Quarantined>,
     lent: Scratch<Held>,
 }
 
@@ -88,7 +88,7 @@ impl Release<'_> {
             let (units, is_own) = (store::starts(span), span.partner.get().is_none());
             spans.push((units.start, units.end, is_own));
             if is_own {
-                self.seized.push(shard.seize(heap, span));
+                self.seized.push(shard.quarantine(heap, span));
             }
         }
         drop(shard);

@@ -12,7 +12,7 @@ use super::text::Name;
 use crate::base::os::{self, protect};
 use crate::base::raw::{Addr, List};
 use crate::base::sync::{Guard, Lock, back_off};
-use crate::engine::heap::Seized;
+use crate::engine::heap::Quarantined;
 use crate::engine::page::{Listed, UNIT};
 use crate::inspect::stack::StackId;
 
@@ -87,7 +87,7 @@ impl Run {
         unsafe {
             if start == end || protect::allow(start, end - start) {
                 while let Some(span) = self.spans.pop_front() {
-                    Seized { span, is_huge: self.is_huge }.free();
+                    Quarantined { span, is_huge: self.is_huge }.free();
                 }
             }
         }
@@ -113,7 +113,7 @@ impl Seals {
 ///
 /// # Safety
 /// Neither the spans nor their memory is used again.
-pub(super) unsafe fn seal(spans: &mut [Seized], arena: Name, released: StackId) -> Result<(), Fault> {
+pub(super) unsafe fn seal(spans: &mut [Quarantined], arena: Name, released: StackId) -> Result<(), Fault> {
     spans.sort_unstable_by_key(|seized| seized.span.base.get());
     protect::on_fault(explain);
     let mut seals = lock();

@@ -1,4 +1,4 @@
-//! Padded blocks, which come from the arenas' twins.
+//! Padded blocks, which come from the arenas' shadows.
 
 use core::alloc::Layout;
 use core::cell::Cell;
@@ -18,7 +18,7 @@ use crate::engine::thread;
 use crate::engine::tree::{Node, Tree};
 
 local! {
-    /// This thread's cache for the root's twin.
+    /// This thread's cache for the root's shadow.
     static CACHE: Cell<Option<Ptr<Cache>>> = Cell::new(None);
 }
 
@@ -34,7 +34,7 @@ fn root_cache() -> Option<Ptr<Cache>> {
 #[cold]
 fn open_cache() -> Option<Ptr<Cache>> {
     if !EXITED.get() {
-        CACHE.set(thread::with(|thread| thread.shard()).lock().open_cache(Node::root().twin()));
+        CACHE.set(thread::with(|thread| thread.shard()).lock().open_cache(Node::root().shadow()));
     }
     CACHE.get()
 }
@@ -44,7 +44,7 @@ pub(crate) fn finish_thread() {
     lane::finish_thread();
     EXITED.set(true);
     if let Some(cache) = CACHE.take() {
-        cache.shed_at_home();
+        cache.flush_local();
         // SAFETY: nothing of this thread leads to the cache any more.
         unsafe { Tree::lock().retire(cache) };
     }
@@ -53,7 +53,7 @@ pub(crate) fn finish_thread() {
 /// Takes a block of a padded layout for `node`, which is alive.
 pub(super) fn take(node: Ptr<Node>, padded: Layout, fill: Fill) -> Option<Addr> {
     let cache = if node.is_root() { root_cache() } else { None };
-    Source { account: node.twin(), cache }.take(padded, fill, Limits::Waived).ok()
+    Source { account: node.shadow(), cache }.take(padded, fill, Limits::Waived).ok()
 }
 
 /// # Safety
@@ -93,7 +93,7 @@ pub(super) unsafe fn give_tabled(block: Addr, last: usize) {
 #[inline(always)]
 pub(super) unsafe fn has_roots_tag(block: Addr) -> bool {
     // SAFETY: the caller's promise.
-    unsafe { Segment::around(block) }.tag(block) == Node::root().twin().tag()
+    unsafe { Segment::around(block) }.tag(block) == Node::root().shadow().tag()
 }
 
 /// Whether its tag shows a block to be that of `node`. It may say no wrongly.
@@ -103,13 +103,13 @@ pub(super) unsafe fn has_roots_tag(block: Addr) -> bool {
 #[inline(always)]
 pub(super) unsafe fn is_evidently_in(node: Ptr<Node>, block: Addr, route: Route) -> bool {
     // SAFETY: any other block lies in a segment.
-    !matches!(route, Route::Huge(_)) && unsafe { Segment::around(block) }.tag(block) == node.twin().tag()
+    !matches!(route, Route::Huge(_)) && unsafe { Segment::around(block) }.tag(block) == node.shadow().tag()
 }
 
 /// Calls `f` with the arena of a block, while it cannot pass to another.
 pub(super) unsafe fn with_owner<R>(block: Addr, route: Route, f: impl FnOnce(Ptr<Node>) -> R) -> R {
-    // SAFETY: the caller's promise, by which the account is a twin.
-    unsafe { heap::with_owner(block, route, |twin| f(Node::with_twin(twin))) }
+    // SAFETY: the caller's promise, by which the account is a shadow.
+    unsafe { heap::with_owner(block, route, |shadow| f(Node::with_shadow(shadow))) }
 }
 
 /// The arena of a block. The tree lock keeps it so.
@@ -130,7 +130,7 @@ pub(super) fn each_live(tree: &Tree, top: Ptr<Node>, mut f: impl FnMut(Ptr<Node>
     let mut spans = Scratch::new();
     let shards = AllShards::lock();
     for node in tree.subtree(top) {
-        for heap in node.twin().heaps() {
+        for heap in node.shadow().heaps() {
             heap.spans().map(starts).for_each(|units| spans.push((node, units.start, units.end)));
         }
     }

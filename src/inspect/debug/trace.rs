@@ -177,5 +177,5 @@ pub(super) fn quietly<R>(f: impl FnOnce() -> R) -> R {
 
     let _muted = Raised::raise(&MUTED);
     let _resume = Resume(thread::with(|thread| thread.set_reading(None)));
-    thread::aside(f)
+    thread::internal(f)
 }

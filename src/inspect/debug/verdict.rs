@@ -26,7 +26,7 @@ impl Suspects {
     /// The caller holds the tree lock.
     pub fn includes(self, arena: Ptr<Node>) -> bool {
         match self {
-            Suspects::Under(top) => arena.lineage().any(|node| node == top),
+            Suspects::Under(top) => arena.ancestors().any(|node| node == top),
             Suspects::After(_) => true,
         }
     }

@@ -4,7 +4,7 @@ use core::alloc::{GlobalAlloc, Layout};
 
 use super::{filter, ledger, sampler};
 use crate::base::raw::Addr;
-use crate::engine::alloc::{Bare, Passed};
+use crate::engine::alloc::{Bare, RawLayout};
 use crate::engine::class::Route;
 use crate::engine::thread;
 use crate::engine::tree::Handle;
@@ -86,7 +86,7 @@ unsafe fn owner_of(ptr: *mut u8, layout: Layout) -> Handle {
 /// That of `GlobalAlloc::alloc`.
 #[cold]
 #[inline(never)]
-unsafe fn alloc_sample(layout: Passed, zeroed: bool) -> *mut u8 {
+unsafe fn alloc_sample(layout: RawLayout, zeroed: bool) -> *mut u8 {
     let layout = layout.layout();
     let picked = picked_at(layout.size());
     // SAFETY: the caller's promise.
@@ -102,7 +102,7 @@ unsafe fn alloc_sample(layout: Passed, zeroed: bool) -> *mut u8 {
 /// That of `GlobalAlloc::dealloc`.
 #[cold]
 #[inline(never)]
-unsafe fn dealloc_sample(ptr: *mut u8, layout: Passed) {
+unsafe fn dealloc_sample(ptr: *mut u8, layout: RawLayout) {
     // First, because once the block is free its address may become another thread's sample.
     ledger::lock().withdraw(Addr::of(ptr));
     // SAFETY: the caller's promise.
@@ -115,7 +115,7 @@ unsafe fn dealloc_sample(ptr: *mut u8, layout: Passed) {
 /// That of `GlobalAlloc::realloc`.
 #[cold]
 #[inline(never)]
-unsafe fn realloc_sample(ptr: *mut u8, layout: Passed, new_size: usize) -> *mut u8 {
+unsafe fn realloc_sample(ptr: *mut u8, layout: RawLayout, new_size: usize) -> *mut u8 {
     let layout = layout.layout();
     let withdrawn = may_be_sample(ptr).then(|| ledger::lock().withdraw(Addr::of(ptr))).flatten();
     let picked = picked_at(new_size);

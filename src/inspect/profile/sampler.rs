@@ -54,7 +54,7 @@ pub(super) fn picks(size: usize, interval: usize) -> bool {
 /// Runs the profiler's own code that allocates: in the root, and out of every profile.
 pub(super) fn unsampled<R>(f: impl FnOnce() -> R) -> R {
     let _muted = Raised::raise(&MUTED);
-    thread::aside(f)
+    thread::internal(f)
 }
 
 /// The chance that a block is picked. A sample stands for the inverse of this in blocks.

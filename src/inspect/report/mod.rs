@@ -65,13 +65,13 @@ pub struct ArenaReport {
 /// # }
 /// ```
 pub fn report() -> Report {
-    thread::aside(|| Report::take(false))
+    thread::internal(|| Report::take(false))
 }
 
 /// Like [`report`], with a [`Detail`] of each arena and a census of pools. It takes time in
 /// proportion to the heap.
 pub fn detailed_report() -> Report {
-    thread::aside(|| Report::take(true))
+    thread::internal(|| Report::take(true))
 }
 
 impl Report {

@@ -59,7 +59,7 @@ fn table(report: &Report) -> String {
 impl fmt::Display for Report {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let text =
-            thread::aside(|| table(self) + &detail_text::details(&self.arenas) + &pool_text::census(&self.pools));
+            thread::internal(|| table(self) + &detail_text::details(&self.arenas) + &pool_text::census(&self.pools));
         f.write_str(text.trim_end())
     }
 }

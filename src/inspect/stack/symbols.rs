@@ -27,7 +27,7 @@ fn with_cache(f: impl FnOnce()) {
     if let Some(_resolving) = Raised::raise(&RESOLVING) {
         let _inside = gate::enter();
         // The cache outlives the current arena, which may be released.
-        thread::aside(f);
+        thread::internal(f);
     }
 }
 

@@ -20,7 +20,7 @@ pub struct TypeCount {
 
 /// Adds up values, each given as its type, that type's name and its size. The commonest type comes first.
 pub(super) fn tally<K: Ord>(values: impl Iterator<Item = (K, &'static str, usize)>) -> Vec<TypeCount> {
-    thread::aside(|| {
+    thread::internal(|| {
         let mut types = BTreeMap::new();
         for (kind, type_name, size) in values {
             let count = types.entry(kind).or_insert(TypeCount { type_name, values: 0, bytes: 0 });

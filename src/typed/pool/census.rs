@@ -124,7 +124,7 @@ pub(super) struct Enrolment(Ptr<Record>);
 
 impl Enrolment {
     pub fn new<T>(arena: &Arena) -> Result<Enrolment, AllocError> {
-        let block = thread::aside(|| blocks::take(&Arena::root(), Layout::new::<Record>()))?;
+        let block = thread::internal(|| blocks::take(&Arena::root(), Layout::new::<Record>()))?;
         let [inserted, removed, skipped, most_used, slots] = [0; 5].map(|zero| Counter(AtomicU64::new(zero)));
         let (arena, _tree) = (arena.clone(), Tree::lock());
         let record = Record {

@@ -31,7 +31,7 @@ impl<T> Pool<T> {
     }
 
     fn arena_name(&self) -> String {
-        thread::aside(|| self.arena.name().to_owned())
+        thread::internal(|| self.arena.name().to_owned())
     }
 
     fn link_address(&self, index: Option<Index>) -> Addr {
