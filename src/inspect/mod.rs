@@ -1,5 +1,6 @@
 //! Looking at the heap.
 
+// Each module uses only those in the groups above it.
 pub(crate) mod measure;
 pub(crate) mod report;
 #[cfg(any(feature = "debug-tracking", feature = "profiling"))]

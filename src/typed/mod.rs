@@ -1,5 +1,6 @@
 //! Regions, pools and interners. They take their memory from an arena, whichever allocator is the global one.
 
+// Each module uses only those in the groups above it.
 mod blocks;
 
 pub(crate) mod intern;

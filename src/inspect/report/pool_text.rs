@@ -1,8 +1,8 @@
 //! The census of pools as text.
 
 use super::text::plain;
-use crate::PoolReport;
 use crate::base::units::{Bytes, Count};
+use crate::typed::pool::PoolReport;
 
 pub(super) fn census(pools: &[PoolReport]) -> String {
     if pools.is_empty() {
