@@ -1,4 +1,6 @@
+#![doc = include_str!("guide/links.md")]
 #![doc = include_str!("../README.md")]
+#![cfg_attr(docsrs, feature(doc_cfg))]
 
 // The wings, lowest first. Each uses only those above it in this list.
 mod base;
@@ -12,6 +14,8 @@ mod typed;
 mod inspect;
 
 mod grove;
+#[cfg(doc)]
+pub mod guide;
 pub mod settings;
 
 pub use arena::{
@@ -35,23 +39,6 @@ pub use typed::intern::{Integer, InternError, Interned, Interner, Key, TypeCount
 pub use typed::pool::{Id, InsertCause, InsertError, Pool, PoolNotEmpty, PoolReport};
 pub use typed::region::{Region, RegionBox, RegionStats, Zeroable};
 pub use typed::{AllocError, AllocErrorKind};
-
-// The examples in these pages run as tests. Those of `async.md` run in `examples/server`.
-#[cfg(doctest)]
-mod pages {
-    #[doc = include_str!("../docs/arenas.md")]
-    struct Arenas;
-    #[doc = include_str!("../docs/limits.md")]
-    struct Limits;
-    #[doc = include_str!("../docs/memory.md")]
-    struct Memory;
-    #[doc = include_str!("../docs/moving.md")]
-    struct Moving;
-    #[doc = include_str!("../docs/reports.md")]
-    struct Reports;
-    #[doc = include_str!("../docs/settings.md")]
-    struct Settings;
-}
 
 /// Checks every invariant of the heap: segments, slabs, caches, counts and the tree of arenas.
 ///

@@ -17,7 +17,3 @@ pub(crate) use hash::Seed;
 pub use interned::{Interned, Key};
 pub use interner::Interner;
 pub use uniquer::{InternError, Uniquer};
-
-#[cfg(doctest)]
-#[doc = include_str!("../../../docs/interning.md")]
-struct Manual;

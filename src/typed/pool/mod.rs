@@ -217,7 +217,3 @@ impl<T: fmt::Debug> fmt::Debug for Pool<T> {
 // The pool is whole whenever it runs the program's code.
 impl<T: UnwindSafe> UnwindSafe for Pool<T> {}
 impl<T: RefUnwindSafe> RefUnwindSafe for Pool<T> {}
-
-#[cfg(doctest)]
-#[doc = include_str!("../../../docs/pools.md")]
-struct Manual;

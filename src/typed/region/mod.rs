@@ -235,7 +235,3 @@ pub struct RegionStats {
     /// region and of its scopes.
     pub undropped_values: usize,
 }
-
-#[cfg(doctest)]
-#[doc = include_str!("../../../docs/regions.md")]
-struct Manual;
