@@ -16,6 +16,28 @@ pub trait Interner: Default + Sync {
     }
 }
 
+/// Defines the `main` that runs the rows on an interner that has a `len`, through this method.
+#[macro_export]
+macro_rules! interner_main {
+    ($interner:ty, $intern:ident) => {
+        #[derive(Default)]
+        struct Subject($interner);
+
+        impl $crate::interners::Interner for Subject {
+            #[inline(always)]
+            fn intern(&self, text: &str) -> impl Copy {
+                self.0.$intern(text)
+            }
+
+            fn count(&self) -> usize {
+                self.0.len()
+            }
+        }
+
+        workloads::main_of!($crate::interners::rows::<Subject>());
+    };
+}
+
 const VOCABULARY: usize = 20_000;
 const HITS: usize = 4_000_000;
 const MISSES: usize = 1_000_000;

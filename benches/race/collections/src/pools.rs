@@ -14,6 +14,36 @@ pub trait Pool: Default {
     fn remove(&mut self, id: Self::Id) -> Option<Object>;
 }
 
+/// Defines the `main` that runs the rows on a pool with such ids.
+#[macro_export]
+macro_rules! pool_main {
+    ($pool:ty, $id:ty) => {
+        #[derive(Default)]
+        struct Subject($pool);
+
+        impl $crate::pools::Pool for Subject {
+            type Id = $id;
+
+            #[inline(always)]
+            fn insert(&mut self, object: $crate::pools::Object) -> Self::Id {
+                self.0.insert(object)
+            }
+
+            #[inline(always)]
+            fn get(&self, id: Self::Id) -> Option<&$crate::pools::Object> {
+                self.0.get(id)
+            }
+
+            #[inline(always)]
+            fn remove(&mut self, id: Self::Id) -> Option<$crate::pools::Object> {
+                self.0.remove(id)
+            }
+        }
+
+        workloads::main_of!($crate::pools::rows::<Subject>());
+    };
+}
+
 /// Within the second-level cache, and far beyond it.
 const SMALL: usize = 3_000;
 const LARGE: usize = 750_000;

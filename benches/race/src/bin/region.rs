@@ -1,46 +1,10 @@
 //! Runs one row of bump allocation on Grove's regions.
 
-use std::process::ExitCode;
-use workloads::paired::bumps::{self, Bump};
-use workloads::{Row, statement};
-
 #[global_allocator]
 static ALLOC: grove_alloc::Grove = grove_alloc::Grove;
 
-const ROWS: &[Row] = &bumps::rows::<Subject>();
-
-fn main() -> ExitCode {
-    workloads::run(std::env::args_os().skip(1), ROWS)
-}
-
-#[derive(Default)]
-struct Subject(grove_alloc::Region);
-
-impl Bump for Subject {
-    #[inline(always)]
-    fn value<T: Copy>(&self, value: T) -> &T {
-        self.0.alloc(value)
-    }
-
-    #[inline(always)]
-    fn text(&self, text: &str) -> &str {
-        self.0.alloc_str(text)
-    }
-
-    #[inline(always)]
-    fn slice<T: Copy>(&self, items: &[T]) -> &[T] {
-        self.0.alloc_slice_copy(items)
-    }
-
-    fn reset(&mut self) {
-        self.0.reset();
-    }
-
-    fn held_bytes(&self) -> usize {
-        self.0.stats().held_bytes
-    }
-
-    fn scoped_statement(&mut self, seed: u64) -> u64 {
-        self.0.scope(|scope| statement!(scope, seed))
-    }
+workloads::bump_main! {
+    grove_alloc::Region,
+    held_bytes: |region| region.stats().held_bytes,
+    scoped_statement: |region, seed| region.scope(|scope| workloads::statement!(scope, seed)),
 }

@@ -1,24 +1,3 @@
 //! Runs one row on Grove's interner.
 
-use collections::interners::{self, Interner};
-use workloads::Row;
-
-const ROWS: &[Row] = &interners::rows::<Subject>();
-
-fn main() -> std::process::ExitCode {
-    workloads::run(std::env::args_os().skip(1), ROWS)
-}
-
-#[derive(Default)]
-struct Subject(grove_alloc::Interner);
-
-impl Interner for Subject {
-    #[inline(always)]
-    fn intern(&self, text: &str) -> impl Copy {
-        self.0.intern(text)
-    }
-
-    fn count(&self) -> usize {
-        self.0.len()
-    }
-}
+collections::interner_main!(grove_alloc::Interner, intern);

@@ -1,32 +1,5 @@
 //! Runs one row on slotmap's `SlotMap`.
 
-use collections::pools::{self, Object, Pool};
-use workloads::Row;
+use collections::pools::Object;
 
-const ROWS: &[Row] = &pools::rows::<Subject>();
-
-fn main() -> std::process::ExitCode {
-    workloads::run(std::env::args_os().skip(1), ROWS)
-}
-
-#[derive(Default)]
-struct Subject(slotmap::SlotMap<slotmap::DefaultKey, Object>);
-
-impl Pool for Subject {
-    type Id = slotmap::DefaultKey;
-
-    #[inline(always)]
-    fn insert(&mut self, object: Object) -> Self::Id {
-        self.0.insert(object)
-    }
-
-    #[inline(always)]
-    fn get(&self, id: Self::Id) -> Option<&Object> {
-        self.0.get(id)
-    }
-
-    #[inline(always)]
-    fn remove(&mut self, id: Self::Id) -> Option<Object> {
-        self.0.remove(id)
-    }
-}
+collections::pool_main!(slotmap::SlotMap<slotmap::DefaultKey, Object>, slotmap::DefaultKey);

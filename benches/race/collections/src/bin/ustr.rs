@@ -1,13 +1,8 @@
 //! Runs one row on ustr's global interner.
 
 use collections::interners::{self, Interner};
-use workloads::Row;
 
-const ROWS: &[Row] = &interners::rows::<Subject>();
-
-fn main() -> std::process::ExitCode {
-    workloads::run(std::env::args_os().skip(1), ROWS)
-}
+workloads::main_of!(interners::rows::<Subject>());
 
 #[derive(Default)]
 struct Subject;

@@ -1,46 +1,11 @@
 //! Runs one row of bump allocation on bump-scope, over mimalloc.
 
-use std::process::ExitCode;
-use workloads::paired::bumps::{self, Bump};
-use workloads::{Row, statement};
-
 #[global_allocator]
 static ALLOC: mimalloc::MiMalloc = mimalloc::MiMalloc;
 
-const ROWS: &[Row] = &bumps::rows::<Subject>();
-
-fn main() -> ExitCode {
-    workloads::run(std::env::args_os().skip(1), ROWS)
-}
-
-#[derive(Default)]
-struct Subject(bump_scope::Bump);
-
-impl Bump for Subject {
-    #[inline(always)]
-    fn value<T: Copy>(&self, value: T) -> &T {
-        self.0.alloc(value).into_ref()
-    }
-
-    #[inline(always)]
-    fn text(&self, text: &str) -> &str {
-        self.0.alloc_str(text).into_ref()
-    }
-
-    #[inline(always)]
-    fn slice<T: Copy>(&self, items: &[T]) -> &[T] {
-        self.0.alloc_slice_copy(items).into_ref()
-    }
-
-    fn reset(&mut self) {
-        self.0.reset();
-    }
-
-    fn held_bytes(&self) -> usize {
-        self.0.stats().size()
-    }
-
-    fn scoped_statement(&mut self, seed: u64) -> u64 {
-        self.0.scoped(|scope| statement!(scope, seed))
-    }
+workloads::bump_main! {
+    bump_scope::Bump,
+    unwrap: into_ref,
+    held_bytes: |bump| bump.stats().size(),
+    scoped_statement: |bump, seed| bump.scoped(|scope| workloads::statement!(scope, seed)),
 }

@@ -16,6 +16,54 @@ pub trait Bump: Default {
     fn scoped_statement(&mut self, seed: u64) -> u64;
 }
 
+/// Defines the `main` that runs the rows on an allocator. `unwrap` names the method that makes a
+/// reference of what it allocates, if that is not one already.
+#[macro_export]
+macro_rules! bump_main {
+    (
+        $allocator:ty,
+        $(unwrap: $unwrap:ident,)?
+        held_bytes: |$held:ident| $held_bytes:expr,
+        scoped_statement: |$bump:ident, $seed:ident| $statement:expr,
+    ) => {
+        #[derive(Default)]
+        struct Subject($allocator);
+
+        impl $crate::paired::bumps::Bump for Subject {
+            #[inline(always)]
+            fn value<T: Copy>(&self, value: T) -> &T {
+                self.0.alloc(value)$(.$unwrap())?
+            }
+
+            #[inline(always)]
+            fn text(&self, text: &str) -> &str {
+                self.0.alloc_str(text)$(.$unwrap())?
+            }
+
+            #[inline(always)]
+            fn slice<T: Copy>(&self, items: &[T]) -> &[T] {
+                self.0.alloc_slice_copy(items)$(.$unwrap())?
+            }
+
+            fn reset(&mut self) {
+                self.0.reset();
+            }
+
+            fn held_bytes(&self) -> usize {
+                let $held = &self.0;
+                $held_bytes
+            }
+
+            fn scoped_statement(&mut self, $seed: u64) -> u64 {
+                let $bump = &mut self.0;
+                $statement
+            }
+        }
+
+        $crate::main_of!($crate::paired::bumps::rows::<Subject>());
+    };
+}
+
 pub const fn rows<B: Bump>() -> [Row; 7] {
     [
         Row { name: "values", about: "mixed values of 1 to 40 B, reset every 200,000", run: values::<B> },
