@@ -44,8 +44,10 @@ fn replace(page: &str, name: &str, body: &str) -> Result<String> {
     let (open, close) = (format!("<!-- race:{name} -->"), format!("<!-- /race:{name} -->"));
     let missing = || format!("{PAGE} needs `{open}` and, after it, `{close}`");
     let (before, rest) = page.split_once(&open).ok_or_else(missing)?;
-    let (_, after) = rest.split_once(&close).ok_or_else(missing)?;
-    Ok(format!("{before}{open}\n\n{}\n\n{close}{after}", body.trim()))
+    let (old, after) = rest.split_once(&close).ok_or_else(missing)?;
+    // Markers stay on lines of their own, or within their sentence.
+    let gap = if old.contains('\n') { "\n" } else { "" };
+    Ok(format!("{before}{open}{gap}{}{gap}{close}{after}", body.trim()))
 }
 
 #[cfg(test)]
@@ -57,8 +59,9 @@ mod tests {
 
     #[test]
     fn only_the_named_section_changes() {
-        let expected = TWO_SECTIONS.replace("old", "\nnew\n");
+        let expected = TWO_SECTIONS.replace("old", "new");
         assert_eq!(replace(TWO_SECTIONS, "a", "new\n"), Ok(expected));
+        assert_eq!(replace(TWO_SECTIONS, "ab", "new\n"), Ok(TWO_SECTIONS.replace("keep", "new")));
     }
 
     #[test]

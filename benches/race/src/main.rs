@@ -68,9 +68,10 @@ fn race(options: &Options) -> Result<()> {
     for (&profile, directory) in options.profiles.iter().zip(&directories) {
         for group in options.groups_in(profile) {
             let outcomes = race::run(directory, &group.rows, &options.allocators, group.rounds)?;
-            let section = tables::render(group, profile, &options.allocators, &outcomes);
-            println!("{section}");
-            sections.push(section);
+            println!("{}", tables::render(group, profile, &options.allocators, &outcomes));
+            if options.write {
+                sections.push(tables::page::section(group, profile, &outcomes));
+            }
             if profile == Profile::Release && chart::GROUPS.contains(&group.name) {
                 charted.push(outcomes);
             }

@@ -1,4 +1,10 @@
-//! Markdown tables that also read well in a terminal.
+//! Markdown tables, padded for a terminal or compact for a page.
+
+/// Lays out `lines` without padding. The first `labels` columns align left.
+pub fn compact(lines: &[Vec<String>], labels: usize) -> String {
+    let rule = (0..lines[0].len()).map(|column| if column < labels { "-" } else { "-:" }.to_owned()).collect();
+    [&lines[0], &rule].into_iter().chain(&lines[1..]).map(|cells| format!("|{}|\n", cells.join("|"))).collect()
+}
 
 /// Lays out `lines`, of which the first is the header. Columns after the first align right.
 pub fn table(lines: &[Vec<String>]) -> String {

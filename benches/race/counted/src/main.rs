@@ -50,7 +50,7 @@ unsafe impl GlobalAlloc for Counting {
 
 fn main() -> ExitCode {
     let mut args = std::env::args_os().skip(1).peekable();
-    tally::IS_CROWDED.store(args.next_if(|arg| arg == "--crowded").is_some(), Relaxed);
+    tally::IS_CONTENDED.store(args.next_if(|arg| arg == "--contended").is_some(), Relaxed);
     workloads::run_with(args, &[speed::HEAP_CYCLES, speed::LIMITED_REQUESTS], twice)
 }
 

@@ -56,11 +56,11 @@ fn note_hold(guarded_type: &'static str, time: Duration) {
 }
 
 /// Whether Grove finds the page lock taken whenever it tries it, as it would among many busy cores.
-pub static IS_CROWDED: AtomicBool = AtomicBool::new(false);
+pub static IS_CONTENDED: AtomicBool = AtomicBool::new(false);
 
 #[unsafe(no_mangle)]
 fn seems_taken(guarded_type: &'static str) -> bool {
-    guarded_type.ends_with("::Pages") && IS_CROWDED.load(Relaxed)
+    guarded_type.ends_with("::Pages") && IS_CONTENDED.load(Relaxed)
 }
 
 pub fn total() -> Traffic {

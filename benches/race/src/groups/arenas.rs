@@ -8,6 +8,7 @@ use crate::goal::{Figure, Goal};
 use crate::row::Entrants::{Alone, Pair};
 use crate::row::{Row, Run};
 use crate::tables::Layout;
+use crate::tables::page::Summary;
 
 /// The checksum of `live-arenas` is its number of arenas.
 const RSS_PER_ARENA: Figure =
@@ -65,5 +66,5 @@ pub fn group() -> Group {
             Goal { figure: Figure::RSS, target: AtMost(2.0) },
         ),
     ];
-    Group::new("arenas", "Arenas", Layout::Ratios, programs.chain(operations))
+    Group::new("arenas", "Arenas", Layout::Ratios(Summary::Table), programs.chain(operations))
 }

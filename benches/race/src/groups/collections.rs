@@ -7,6 +7,7 @@ use crate::goal::{Figure, Goal};
 use crate::row::Entrants::Pair;
 use crate::row::{Row, Run};
 use crate::tables::Layout;
+use crate::tables::page::Summary;
 
 /// A workload, what its row does, and whether it also has a row for the bytes held.
 type Workload = (&'static str, &'static str, bool);
@@ -39,7 +40,7 @@ pub fn group() -> Group {
     Group::new(
         "collections",
         "Pools and interners against slotmap, lasso and ustr",
-        Layout::Ratios,
+        Layout::Ratios(Summary::ByPeer),
         pools.chain(interners),
     )
 }

@@ -7,6 +7,7 @@ use crate::goal::Target::AtMost;
 use crate::goal::{Figure, Goal};
 use crate::row::{Entrants, Row, Run};
 use crate::tables::Layout;
+use crate::tables::page::Summary;
 use workloads::memory::{BURST, HANDOVER, PARKED, PHASES, SURVIVORS, TINY, TURNS};
 
 /// These workloads end with the wait.
@@ -32,5 +33,5 @@ pub fn big_blocks() -> Group {
         let entrants = Entrants::Pair(on(GROVE), on(Binary::of(Allocator::Glibc)));
         Row::new(workload.name, workload.about, entrants, Goal { figure: Figure::TIME, target: AtMost(2.0) })
     });
-    Group::new("big-blocks", "Big blocks against glibc", Layout::Ratios, rows)
+    Group::new("big-blocks", "Big blocks against glibc", Layout::Ratios(Summary::Sentence), rows)
 }

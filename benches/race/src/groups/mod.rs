@@ -83,10 +83,10 @@ mod tests {
         for group in all() {
             for row in &group.rows {
                 let open = matches!(row.entrants, Entrants::Allocators(_));
-                assert_eq!(open, !matches!(group.layout, Layout::Ratios | Layout::Contention), "{}", row.name);
+                assert_eq!(open, !matches!(group.layout, Layout::Ratios(_) | Layout::Contention), "{}", row.name);
                 assert_eq!(
                     row.goal.is_some(),
-                    matches!(group.layout, Layout::Ratios | Layout::Targets),
+                    matches!(group.layout, Layout::Ratios(_) | Layout::Targets),
                     "{}",
                     row.name
                 );

@@ -6,6 +6,7 @@ use crate::goal::Target::AtMost;
 use crate::goal::{Figure, Goal};
 use crate::row::{Entrants, Row, Run};
 use crate::tables::Layout;
+use crate::tables::page::Summary;
 
 const PROFILING: Binary = Binary { features: &["profiling"], ..GROVE };
 
@@ -22,5 +23,5 @@ pub fn group() -> Group {
             Row { family: Some(family), ..Row::new(&format!("{mode}-{}", program.name), about, entrants, goal) }
         })
     });
-    Group::new("profiling", "Profiling", Layout::Ratios, rows)
+    Group::new("profiling", "Profiling", Layout::Ratios(Summary::Sentence), rows)
 }

@@ -7,6 +7,7 @@ use crate::goal::{Figure, Goal};
 use crate::row::Entrants::Pair;
 use crate::row::{Row, Run};
 use crate::tables::Layout;
+use crate::tables::page::Summary;
 
 /// A workload, what is measured and what its row does.
 const ROWS: [(&str, Figure, &str); 7] = [
@@ -27,5 +28,5 @@ pub fn group() -> Group {
             Row::new(&format!("region-{workload}-{peer}"), about, Pair(on("region"), on(peer)), goal)
         })
     });
-    Group::new("regions", "Regions against bumpalo and bump-scope", Layout::Ratios, rows)
+    Group::new("regions", "Regions against bumpalo and bump-scope", Layout::Ratios(Summary::ByPeer), rows)
 }

@@ -20,8 +20,8 @@ pub fn contention() -> Group {
         about: "two copies of that workload side by side, counting locks and writes",
         entrants: Entrants::Several(vec![
             Run::new(LOCKS, &[workload]),
-            Run::new(LOCKS, &["--crowded", workload]),
-            Run::new(WRITES, &["--crowded", workload]),
+            Run::new(LOCKS, &["--contended", workload]),
+            Run::new(WRITES, &["--contended", workload]),
         ]),
         goal: None,
         family: None,

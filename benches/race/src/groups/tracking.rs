@@ -7,6 +7,7 @@ use crate::goal::{Figure, Goal};
 use crate::row::Entrants::Pair;
 use crate::row::{Row, Run};
 use crate::tables::Layout;
+use crate::tables::page::Summary;
 
 const TRACKING: Binary = Binary { features: &["debug-tracking"], ..GROVE };
 const DHAT: Binary = Binary { target: "dhat", features: &[] };
@@ -38,11 +39,11 @@ pub fn group() -> Group {
         let about = "the cost of each million tracked blocks among ten million, against one million";
         Row::new(name, about, sides, Goal { figure, target: AtMost(1.25) })
     });
-    Group::new("tracking", "Debug tracking", Layout::Ratios, checked.into_iter().chain(scale))
+    Group::new("tracking", "Debug tracking", Layout::Ratios(Summary::Sentence), checked.into_iter().chain(scale))
 }
 
 /// A group apart, because dhat is too slow for many rounds.
 pub fn against_dhat() -> Group {
     let rows = programs("tracked programs", "tracking with stacks, against dhat", &[], DHAT, 0.2);
-    Group { rounds: 1, ..Group::new("dhat", "Debug tracking against dhat", Layout::Ratios, rows) }
+    Group { rounds: 1, ..Group::new("dhat", "Debug tracking against dhat", Layout::Ratios(Summary::Sentence), rows) }
 }

@@ -2,10 +2,9 @@
 
 use crate::allocator::Allocator;
 use crate::goal::Figure;
-use crate::markdown;
 use crate::race::Outcome;
 
-pub fn render(allocators: &[Allocator], outcomes: &[Outcome]) -> String {
+pub fn lines(allocators: &[Allocator], outcomes: &[Outcome]) -> Vec<Vec<String>> {
     let names = allocators.iter().map(|allocator| allocator.name());
     let mut lines = vec![["row"].into_iter().chain(names).map(str::to_owned).collect()];
     let mut add = |name: &str, figures: &[f64], digits: usize| {
@@ -19,5 +18,5 @@ pub fn render(allocators: &[Allocator], outcomes: &[Outcome]) -> String {
         let growth = times.iter().zip(small.medians(Figure::TIME)).map(|(large, small)| large / small);
         add(&format!("{subject}, growth"), &Vec::from_iter(growth), 2);
     }
-    markdown::table(&lines)
+    lines
 }

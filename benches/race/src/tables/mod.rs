@@ -2,11 +2,13 @@
 
 mod contention;
 mod growth;
+pub mod page;
 mod standings;
 mod targets;
 
 use crate::allocator::Allocator;
 use crate::groups::Group;
+use crate::markdown;
 use crate::profile::Profile;
 use crate::race::Outcome;
 
@@ -17,20 +19,21 @@ pub enum Layout {
     /// Each row's own figure under each allocator, with Grove's target.
     Targets,
     /// A subject, a baseline, their ratio and its target.
-    Ratios,
+    Ratios(page::Summary),
     /// Time under each allocator at two scales, and their ratio.
     Growth,
     /// Grove's use of its locks and of shared cache lines.
     Contention,
 }
 
+/// The tables for the terminal, which have every figure and the targets.
 pub fn render(group: &Group, profile: Profile, allocators: &[Allocator], outcomes: &[Outcome]) -> String {
     let title = format!("{}, {} (rounds: {})", group.title, profile.title(), group.rounds);
     match group.layout {
         Layout::Standings => standings::render(&title, allocators, outcomes),
         Layout::Targets => format!("**{title}**\n\n{}", targets::by_allocator(allocators, outcomes)),
-        Layout::Ratios => format!("**{title}**\n\n{}", targets::ratios(outcomes)),
-        Layout::Growth => format!("**{title}**\n\n{}", growth::render(allocators, outcomes)),
+        Layout::Ratios(_) => format!("**{title}**\n\n{}", targets::ratios(outcomes)),
+        Layout::Growth => format!("**{title}**\n\n{}", markdown::table(&growth::lines(allocators, outcomes))),
         Layout::Contention => format!("**{title}**\n\n{}", contention::render(outcomes)),
     }
 }

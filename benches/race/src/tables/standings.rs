@@ -28,6 +28,34 @@ pub fn render(title: &str, allocators: &[Allocator], rows: &[Outcome]) -> String
     tables.join("\n")
 }
 
+/// The page's table, in which a cell is time / peak RSS. It ends with the geometric means.
+pub fn side_by_side(rows: &[Outcome]) -> Vec<Vec<String>> {
+    let tables = [&TIME, &PEAK_RSS].map(|metric| Table { metric, allocators: &Allocator::ALL, rows });
+    let ratios = |peer: Option<Allocator>| {
+        tables.each_ref().map(|table| {
+            let peers = if peer.is_some() { peer.as_slice() } else { table.metric.rivals };
+            table.ratios(peers).expect("the page needs every allocator")
+        })
+    };
+    let cell = |[time, rss]: [f64; 2], digits: usize| format!("{time:.digits$} / {rss:.digits$}");
+    let names = ["row"].into_iter().chain(Allocator::ALL.map(Allocator::name)).chain(["grove / best peer"]);
+    let mut lines = vec![names.map(str::to_owned).collect()];
+    let to_best = ratios(None);
+    for (index, row) in rows.iter().enumerate() {
+        let figures = row.medians(TIME.figure).into_iter().zip(row.medians(PEAK_RSS.figure));
+        let mut line = vec![row.row.name.clone()];
+        line.extend(figures.map(|figures| cell(figures.into(), 1)));
+        line.push(cell(to_best.each_ref().map(|ratios| ratios[index]), 2));
+        lines.push(line);
+    }
+    let mean = |peer| cell(ratios(peer).map(|ratios| geometric_mean(ratios.into_iter())), 2);
+    let mut means = vec!["Grove's mean ratio".to_owned()];
+    means.extend(Allocator::ALL.map(|peer| if peer == Grove { String::new() } else { mean(Some(peer)) }));
+    means.push(mean(None));
+    lines.push(means);
+    lines
+}
+
 struct Table<'a> {
     metric: &'a Metric,
     allocators: &'a [Allocator],
@@ -104,6 +132,15 @@ mod tests {
         let ratios = |metric| Table { metric, allocators, rows }.ratios(metric.rivals);
         assert_eq!(ratios(&TIME), Some(vec![2.0, 0.25]));
         assert_eq!(ratios(&PEAK_RSS), Some(vec![0.5, 0.25]));
+    }
+
+    #[test]
+    fn the_page_has_time_beside_memory() {
+        let mut outcome = row([1.0, 4.0, 10.0]);
+        outcome.readings.extend(row([20.0, 2.0, 0.0]).readings.drain(..2));
+        let lines = side_by_side(&[outcome]);
+        assert_eq!(lines[1][5..], ["2000.0 / 0.0", "2.00 / 0.50"]);
+        assert_eq!(lines[2][1..], ["2.00 / 2.00", "0.50 / 0.50", "0.20 / 0.20", "0.10 / 0.10", "", "2.00 / 0.50"]);
     }
 
     #[test]

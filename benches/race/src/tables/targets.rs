@@ -38,7 +38,7 @@ pub fn ratios(outcomes: &[Outcome]) -> String {
     markdown::table(&lines)
 }
 
-fn figures(outcome: &Outcome) -> (Goal, Vec<f64>) {
+pub fn figures(outcome: &Outcome) -> (Goal, Vec<f64>) {
     let goal = outcome.row.goal.expect("every row in a table of targets has a goal");
     (goal, outcome.medians(goal.figure))
 }
@@ -59,11 +59,11 @@ fn verdict(target: Target, judged: Option<f64>) -> &'static str {
     judged.map_or("", |value| if target.is_met_by(value) { "yes" } else { "no" })
 }
 
-fn number(value: f64) -> String {
+pub fn number(value: f64) -> String {
     format!("{value:.0$}", if value < 10.0 { 2 } else { 1 })
 }
 
-fn ratio_cell(ratio: Option<f64>) -> String {
+pub fn ratio_cell(ratio: Option<f64>) -> String {
     ratio.map(|ratio| format!("{ratio:.3}")).unwrap_or_default()
 }
 
