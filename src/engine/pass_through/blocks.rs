@@ -2,8 +2,12 @@
 //!
 //! A charge is exact, since nothing is cached. The root's take no lock and are relaxed, so they
 //! hide no race from ThreadSanitizer. All others hold the table's lock.
+//!
+//! `System`, and so `meta`, is never called under that lock. A tool's `malloc` may wait for the
+//! loader's lock, or a fork may hold that of `malloc`, while the holder waits for the table.
 
 use core::alloc::{GlobalAlloc, Layout};
+use core::ptr::NonNull;
 use core::sync::atomic::Ordering::Relaxed;
 use std::alloc::System;
 
@@ -27,8 +31,18 @@ fn rounded(layout: Layout) -> usize {
     Route::of(layout).size()
 }
 
-/// Calls `take` for a block, and charges `bytes` for it. Under a limit the charge comes first, so
-/// that two threads cannot count on the same room. With none, an impossible size leaves no peak.
+/// It comes before a call of `System` too, so that a size over the limit is refused as such.
+fn check_room(account: Ptr<Account>, bytes: usize, limits: Limits) -> Result<(), Shortfall> {
+    if bytes == 0 || account.has_room(bytes, limits) { Ok(()) } else { Err(Shortfall::Limit(bytes)) }
+}
+
+fn charge(account: Ptr<Account>, bytes: usize, limits: Limits) -> Result<(), Shortfall> {
+    check_room(account, bytes, limits)?;
+    if bytes == 0 || account.charge(bytes, limits) { Ok(()) } else { Err(Shortfall::Limit(bytes)) }
+}
+
+/// Calls `take` for a block of the root, and charges `bytes` for it. Under a limit the charge comes
+/// first, since a realloc cannot be undone. With none, an impossible size leaves no peak.
 fn charged(
     account: Ptr<Account>,
     bytes: usize,
@@ -36,8 +50,8 @@ fn charged(
     take: impl FnOnce() -> *mut u8,
 ) -> Result<*mut u8, Shortfall> {
     let is_limited = bytes > 0 && !account.has_room(usize::MAX, limits);
-    if is_limited && !(account.has_room(bytes, limits) && account.charge(bytes, limits)) {
-        return Err(Shortfall::Limit(bytes));
+    if is_limited {
+        charge(account, bytes, limits)?;
     }
     let block = take();
     match (block.is_null(), is_limited) {
@@ -56,26 +70,50 @@ pub(crate) unsafe fn alloc(
     fill: Fill,
     limits: Limits,
 ) -> Result<*mut u8, Shortfall> {
-    let take = || {
-        // SAFETY: the caller's promise.
-        let system =
-            || unsafe { if fill == Fill::Zeroes { System.alloc_zeroed(layout) } else { System.alloc(layout) } };
-        charged(account, rounded(layout), limits, system).inspect(|_| _ = account.holdings.count.fetch_add(1, Relaxed))
-    };
+    // SAFETY: the caller's promise.
+    let take = || unsafe { if fill == Fill::Zeroes { System.alloc_zeroed(layout) } else { System.alloc(layout) } };
     if account.is_root() {
-        return take();
+        return charged(account, rounded(layout), limits, take)
+            .inspect(|_| _ = account.holdings.count.fetch_add(1, Relaxed));
     }
+    check_room(account, rounded(layout), limits)?;
+    let block = NonNull::new(take()).ok_or(Shortfall::Memory)?.as_ptr();
+    // SAFETY: nothing else knows of the block.
+    register(account, block, layout, limits).map(|()| block).inspect_err(|_| unsafe { System.dealloc(block, layout) })
+}
+
+/// Charges an arena that is not the root for a new block, and gives that a record.
+fn register(account: Ptr<Account>, block: *mut u8, layout: Layout, limits: Limits) -> Result<(), Shortfall> {
+    let group = group_of(account).ok_or(Shortfall::Memory)?;
+    let record = meta::make(Record::new(Key::of(exposed(block)), layout, group)).ok_or(Shortfall::Memory)?;
     let table = Table::lock();
-    let group = account.holdings.group().get();
-    let group = group.or_else(|| meta::make(Group { owner: Cell::new(account), records: List::new() }));
-    account.holdings.group().set(group);
-    let record = group.and_then(|group| meta::make(Record::new(layout, group))).ok_or(Shortfall::Memory)?;
-    // SAFETY: nothing leads to the record yet.
-    let block = take().inspect_err(|_| unsafe { meta::unmake(record) })?;
-    record.key.set(Key::of(exposed(block)));
+    if let Err(shortfall) = charge(account, rounded(layout), limits) {
+        drop(table);
+        // SAFETY: nothing leads to the record yet.
+        unsafe { meta::unmake(record) };
+        return Err(shortfall);
+    }
+    account.holdings.count.fetch_add(1, Relaxed);
+    // A child's merge may have replaced the group meanwhile.
+    account.holdings.group().get().inspect(|&group| record.group.set(group));
     table.insert(record);
     record.group.get().records.push_back(record);
-    Ok(block)
+    Ok(())
+}
+
+/// Makes sure that a live arena has a group. It has one from then on, but not always this one.
+fn group_of(account: Ptr<Account>) -> Option<Ptr<Group>> {
+    let set_if_none = |new: Option<Ptr<Group>>| {
+        let _table = Table::lock();
+        let old = account.holdings.group().get();
+        account.holdings.group().set(old.or(new));
+        old
+    };
+    set_if_none(None).or_else(|| {
+        let new = meta::make(Group { owner: Cell::new(account), records: List::new() })?;
+        // SAFETY: if another thread was first, nothing leads to the new group.
+        Some(set_if_none(Some(new)).inspect(|_| unsafe { meta::unmake(new) }).unwrap_or(new))
+    })
 }
 
 /// Lets a release free the block by its address.
@@ -97,9 +135,10 @@ fn owner(root: Ptr<Account>, found: &Option<(Table, Ptr<Record>)>) -> Ptr<Accoun
 
 /// # Safety
 /// The record is in the table, and is not used again.
-unsafe fn discard(table: &Table, record: Ptr<Record>) {
+unsafe fn discard(table: Table, record: Ptr<Record>) {
     table.remove(record);
     record.group.get().records.remove(record);
+    drop(table);
     // SAFETY: nothing leads to it now.
     unsafe { meta::unmake(record) };
 }
@@ -112,7 +151,7 @@ unsafe fn end(account: Ptr<Account>, block: *mut u8, layout: Layout, found: Opti
     account.holdings.count.fetch_sub(1, Relaxed);
     // SAFETY: the caller's promise. The record goes first, since the address may be reused at once.
     unsafe {
-        found.into_iter().for_each(|(table, record)| discard(&table, record));
+        found.into_iter().for_each(|(table, record)| discard(table, record));
         System.dealloc(block, layout);
     }
 }
@@ -136,18 +175,39 @@ pub(crate) unsafe fn realloc(
     new: Layout,
     limits: Limits,
 ) -> Result<*mut u8, Shortfall> {
-    let found = find(block);
-    let (account, from, to) = (owner(root, &found), rounded(old), rounded(new));
-    // SAFETY: the caller's promise.
-    let moved =
-        charged(account, to.saturating_sub(from), limits, || unsafe { System.realloc(block, old, new.size()) })?;
-    account.discharge(from.saturating_sub(to));
-    if let Some((table, record)) = found {
-        table.remove(record);
-        record.key.set(Key::of(exposed(moved)));
-        record.layout.set(new);
-        table.insert(record);
+    let (from, to) = (rounded(old), rounded(new));
+    let (growth, shrinkage) = (to.saturating_sub(from), from.saturating_sub(to));
+    // `System.realloc` frees the old address while a record would still have it as its key.
+    if let Some(room) = find(block).map(|(_table, record)| check_room(record.owner(), growth, limits)) {
+        room?;
+        // SAFETY: the caller's promise.
+        let moved = NonNull::new(unsafe { System.alloc(new) }).ok_or(Shortfall::Memory)?.as_ptr();
+        let rekeyed = find(block).map(|(table, record)| {
+            charge(record.owner(), growth, limits)?;
+            record.owner().discharge(shrinkage);
+            table.remove(record);
+            record.key.set(Key::of(exposed(moved)));
+            record.layout.set(new);
+            table.insert(record);
+            Ok(moved)
+        });
+        // SAFETY: both blocks are this call's own, and the one that is freed has no record.
+        unsafe {
+            if let Some(Ok(_)) = rekeyed {
+                moved.copy_from_nonoverlapping(block, old.size().min(new.size()));
+                System.dealloc(block, old);
+            } else {
+                System.dealloc(moved, new);
+            }
+        }
+        // With no record, the block has just passed to the root.
+        if let Some(result) = rekeyed {
+            return result;
+        }
     }
+    // SAFETY: the caller's promise.
+    let moved = charged(root, growth, limits, || unsafe { System.realloc(block, old, new.size()) })?;
+    root.discharge(shrinkage);
     Ok(moved)
 }
 
@@ -167,10 +227,7 @@ pub(crate) fn merge(child: Ptr<Account>, parent: Ptr<Account>) {
     let moved = child.holdings.count.swap(0, Relaxed);
     let held = parent.holdings.count.fetch_add(moved, Relaxed);
     let spare = if parent.is_root() {
-        while let Some(record) = group.records.first() {
-            // SAFETY: it is in the table, and this takes it off the list.
-            unsafe { discard(&table, record) };
-        }
+        group.records.iter().for_each(|record| table.remove(record));
         Some(group)
     } else {
         let (kept, spare) = match parent.holdings.group().get() {
@@ -184,8 +241,15 @@ pub(crate) fn merge(child: Ptr<Account>, parent: Ptr<Account>) {
             kept.records.append(&spare.records);
         })
     };
-    // SAFETY: no record or account leads to that group any more.
-    spare.into_iter().for_each(|spare| unsafe { meta::unmake(spare) });
+    drop(table);
+    let Some(spare) = spare else { return };
+    // SAFETY: no account leads to that group any more, and its records, if any, have left the table.
+    unsafe {
+        while let Some(record) = spare.records.pop_front() {
+            meta::unmake(record);
+        }
+        meta::unmake(spare);
+    }
 }
 
 /// Frees every block of an arena that is not the root.

@@ -60,10 +60,9 @@ pub(crate) struct Record {
 role!(Held: Record.links);
 
 impl Record {
-    /// Its key is set once there is a block.
-    pub fn new(layout: Layout, group: Ptr<Group>) -> Record {
+    pub fn new(key: Key, layout: Layout, group: Ptr<Group>) -> Record {
         Record {
-            key: Cell::new(Key(0)),
+            key: Cell::new(key),
             layout: Cell::new(layout),
             group: Cell::new(group),
             children: [const { AtomicLink::none() }; 2],
