@@ -3,10 +3,10 @@
 use core::alloc::Layout;
 
 use super::fault::{Call, Fault, Kind};
-use super::hold::{Held, hold};
-use super::record::{self, Fate, Proxy, Record, last_padded};
+use super::quarantine::{self, FreedBlock};
+use super::record::{self, BlockState, CountedBlock, Record, last_padded};
 use super::table::{self, Entry, Part};
-use super::{lane, store};
+use super::{local_queue, store};
 use crate::base::os;
 use crate::base::raw::Addr;
 use crate::base::sync::Guard;
@@ -16,28 +16,28 @@ use crate::engine::tree::Node;
 use crate::inspect::stack::StackId;
 
 /// A live block that has passed its checks, with its record locked.
-pub(super) struct Claim {
+pub(super) struct CheckedBlock {
     part: Guard<'static, Part>,
     entry: Entry,
     block: Addr,
     pub record: Record,
-    pub proxy: Proxy,
+    pub counted: CountedBlock,
 }
 
-impl Claim {
+impl CheckedBlock {
     /// Aborts unless `block` is live, has this layout, and has its guard intact.
     #[inline(always)]
-    pub fn new(block: Addr, layout: Layout, call: Call) -> Claim {
+    pub fn new(block: Addr, layout: Layout, call: Call) -> CheckedBlock {
         os::prefetch_for_write(Addr::new(block.get().wrapping_add(layout.size())));
         let part = table::lock(block);
         if let Some(entry) = part.find(block)
             && let record = entry.record.get()
-            && let Some(proxy) = record.proxy()
+            && let Some(counted) = record.counted()
             && record.layout() == layout
             // SAFETY: the block is live, and was padded for this size.
             && unsafe { record::broken_guard(block, record.size) }.is_none()
         {
-            return Claim { part, entry, block, record, proxy };
+            return CheckedBlock { part, entry, block, record, counted };
         }
         refuse(part, block, layout, call)
     }
@@ -54,35 +54,36 @@ impl Claim {
     }
 
     #[inline(always)]
-    fn end(mut self, fate: Fate, stack: StackId) -> Held {
-        let record = self.record.ended(fate, stack);
+    fn end(mut self, state: BlockState, stack: StackId) -> FreedBlock {
+        let record = self.record.ended(state, stack);
         self.part.set(self.entry, record);
-        Held { block: self.block, record }
+        FreedBlock { block: self.block, record }
     }
 
     #[inline(never)]
     fn end_in_queue(self, stack: StackId) {
         // SAFETY: the block is live.
         let in_root = unsafe { store::is_evidently_in(Node::root(), self.block, self.record.route()) };
-        // SAFETY: its fate has just been changed.
-        if let Err(fault) = unsafe { hold(self.end(if in_root { Fate::FreedInRoot } else { Fate::Held }, stack)) } {
+        let state = if in_root { BlockState::FreedInRoot } else { BlockState::Quarantined };
+        // SAFETY: its state has just been changed.
+        if let Err(fault) = unsafe { quarantine::push(self.end(state, stack)) } {
             fault.raise(Call::Other);
         }
         purge::poll();
     }
 }
 
-/// Checks a block, ends its life and holds it back. It gives the proxy and the serial number.
+/// Checks a block, ends its life and quarantines it. It gives the counted block and the serial number.
 #[inline(always)]
-pub(super) fn end(block: Addr, layout: Layout, call: Call, stack: StackId) -> (Proxy, u64) {
-    let lane = if last_padded(layout) < TABLED_MAX { lane::own() } else { None };
-    let claim = Claim::new(block, layout, call);
-    let found = (claim.proxy, claim.record.serial);
-    // SAFETY: with a lane the block is small, so it lies in a segment.
-    match lane.filter(|_| unsafe { store::has_roots_tag(block) }) {
+pub(super) fn end(block: Addr, layout: Layout, call: Call, stack: StackId) -> (CountedBlock, u64) {
+    let queue = if last_padded(layout) < TABLED_MAX { local_queue::own() } else { None };
+    let checked = CheckedBlock::new(block, layout, call);
+    let found = (checked.counted, checked.record.serial);
+    // SAFETY: with a local queue the block is small, so it lies in a segment.
+    match queue.filter(|_| unsafe { store::has_roots_tag(block) }) {
         // SAFETY: all that it asks has just been seen to.
-        Some(lane) => unsafe { lane.hold(claim.end(Fate::FreedInRoot, stack)) },
-        None => Claim { record: claim.entry.record.get(), ..claim }.end_in_queue(stack),
+        Some(queue) => unsafe { queue.push(checked.end(BlockState::FreedInRoot, stack)) },
+        None => CheckedBlock { record: checked.entry.record.get(), ..checked }.end_in_queue(stack),
     }
     found
 }

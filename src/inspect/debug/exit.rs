@@ -3,7 +3,7 @@
 use core::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 use super::fault::Call;
-use super::{Doubt, Suspects, hold, lost, quietly, seal};
+use super::{Candidates, Uncertainty, lost, protected, quarantine, quietly};
 use crate::base::os::env;
 use crate::base::os::{self, AtomicU64, exit};
 use crate::base::parse;
@@ -32,7 +32,7 @@ pub(super) fn prepare() {
 
 #[cfg(unix)]
 pub(crate) fn note_fork() {
-    INHERITED.store(super::serial::watershed(), Relaxed);
+    INHERITED.store(super::serial::checkpoint(), Relaxed);
 }
 
 fn policy() -> Policy {
@@ -46,7 +46,7 @@ fn policy() -> Policy {
 
 /// Gives the status to exit with in place of zero.
 fn check() -> Option<i32> {
-    if let Err(fault) = hold::check().and_then(|()| seal::check()) {
+    if let Err(fault) = quarantine::check().and_then(|()| protected::check()) {
         fault.raise(Call::Other);
     }
     let policy = policy();
@@ -54,17 +54,19 @@ fn check() -> Option<i32> {
     if policy == Policy::Off || !quietly(is_global) {
         return None;
     }
-    let (leaks, doubt) = lost::find(Suspects::After(INHERITED.load(Relaxed)), &exit::functions());
+    let (leaks, uncertainty) = lost::find(Candidates::After(INHERITED.load(Relaxed)), &exit::functions());
     if leaks.is_empty() {
         return None;
     }
-    let text = quietly(|| match doubt {
+    let text = quietly(|| match uncertainty {
         None => format!("grove: this process {leaks}"),
-        Some(Doubt::Blind) => format!("grove: the check at exit was skipped: {}\n", Doubt::Blind),
-        Some(doubt) => format!("grove: this process may have {leaks}\ngrove: some of this may be in use: {doubt}\n"),
+        Some(Uncertainty::ScanFailed) => format!("grove: the check at exit was skipped: {}\n", Uncertainty::ScanFailed),
+        Some(uncertainty) => {
+            format!("grove: this process may have {leaks}\ngrove: some of this may be in use: {uncertainty}\n")
+        }
     });
     os::write_stderr(text.as_bytes());
-    let status = (policy == Policy::Fail && doubt.is_none()).then_some(LEAKED);
+    let status = (policy == Policy::Fail && uncertainty.is_none()).then_some(LEAKED);
     quietly(|| drop((text, leaks)));
     status
 }

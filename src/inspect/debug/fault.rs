@@ -4,9 +4,9 @@ use core::alloc::Layout;
 use core::cell::Cell;
 use core::fmt::{self, Write};
 
-use super::record::{Fate, Record};
+use super::record::{BlockState, Record};
 use super::text::{Name, write_frames};
-use super::{hold, quietly, seal, store, table};
+use super::{protected, quarantine, quietly, store, table};
 use crate::base::corruption::Corruption;
 use crate::base::os;
 use crate::base::raw::Addr;
@@ -51,7 +51,7 @@ local! {
 
 impl Fault {
     /// # Safety
-    /// `block` is the live or held block of `record`, and the caller's lock keeps it so.
+    /// `block` is the live or quarantined block of `record`, and the caller's lock keeps it so.
     #[cold]
     pub unsafe fn in_block(kind: Kind, block: Addr, record: Record) -> Fault {
         // SAFETY: the caller's promise.
@@ -68,17 +68,17 @@ impl Fault {
             // SAFETY: the block's record is locked.
             Some(unsafe { Fault::in_block(Kind::Interior(offset), block, record) })
         };
-        let known = hold::double_free(address).or_else(|| table::parts().find_map(|part| part.find_map(around)));
+        let known = quarantine::double_free(address).or_else(|| table::parts().find_map(|part| part.find_map(around)));
         known.unwrap_or_else(|| {
-            let (record, seal) = (former_record(address), seal::find(address));
-            let (kind, arena) = match (record.map(|record| record.fate()), seal) {
+            let (record, protected) = (former_record(address), protected::find(address));
+            let (kind, arena) = match (record.map(|record| record.state()), protected) {
                 (_, Some((arena, _))) => (Kind::FreeAfterRelease, Some(arena)),
-                (Some(Fate::Released), _) => (Kind::FreeAfterRelease, None),
-                (Some(Fate::FreedInRoot), _) => (Kind::DoubleFree, Some(Name::new("root"))),
+                (Some(BlockState::Released), _) => (Kind::FreeAfterRelease, None),
+                (Some(BlockState::FreedInRoot), _) => (Kind::DoubleFree, Some(Name::new("root"))),
                 (Some(_), _) => (Kind::DoubleFree, None),
                 (None, None) => (Kind::Unknown, None),
             };
-            Fault { kind, address, arena, record, released: seal.map_or(StackId::NONE, |(_, stack)| stack) }
+            Fault { kind, address, arena, record, released: protected.map_or(StackId::NONE, |(_, stack)| stack) }
         })
     }
 
@@ -93,10 +93,10 @@ impl Fault {
         }
         os::warn(format_args!("{headline}"));
         // Each block that it frees would push out an older one, which may be spoilt as well.
-        hold::stop_checking();
+        quarantine::stop_checking();
         let allocated = self.record.map_or(StackId::NONE, |record| record.stack);
         let ended = match self.record {
-            Some(record) if record.fate() == Fate::Released => ("released", record.ended_at()),
+            Some(record) if record.state() == BlockState::Released => ("released", record.ended_at()),
             Some(record) => ("freed", record.ended_at()),
             None => ("released", self.released),
         };
@@ -129,7 +129,7 @@ impl Fault {
 /// The record of a block that started at `address`, and has ended.
 fn former_record(address: Addr) -> Option<Record> {
     let part = table::lock(address);
-    part.find(address).map(|entry| entry.record.get()).filter(|record| record.fate() != Fate::Vacant)
+    part.find(address).map(|entry| entry.record.get()).filter(|record| record.state() != BlockState::Vacant)
 }
 
 struct Headline<'a>(&'a Fault, Call);

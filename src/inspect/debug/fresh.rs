@@ -3,7 +3,7 @@
 use core::alloc::Layout;
 use core::ptr::null_mut;
 
-use super::record::{self, Proxy, Record, last_padded, padded};
+use super::record::{self, CountedBlock, Record, last_padded, padded};
 use super::{serial, store, table};
 use crate::arena::Arena;
 use crate::base::raw::{Addr, Ptr};
@@ -35,7 +35,7 @@ impl Fresh {
         Some(Fresh { block: store::take(node, padded, fill)?, len: Route::of(padded).size(), in_root: node.is_root() })
     }
 
-    /// Fails as the proxy would: limits judge the `growth` before anything is given up for it.
+    /// Fails as the counted block would: limits judge the `growth` before anything is given up for it.
     #[cold]
     pub fn take_again(arena: &Handle, layout: Layout, growth: usize, fill: Fill) -> Option<Fresh> {
         let attempt = |_| Fresh::take(arena.node(), layout, fill).ok_or(Shortfall::Memory);
@@ -44,21 +44,21 @@ impl Fresh {
 
     /// Guards the block, adds its record, and gives its serial number. `None` if there is no memory.
     #[inline(always)]
-    pub fn enrol(self, layout: Layout, proxy: Proxy, stack: StackId) -> Option<u64> {
+    pub fn register(self, layout: Layout, counted: CountedBlock, stack: StackId) -> Option<u64> {
         let serial = serial::next();
         let mut part = table::lock(self.block);
         // SAFETY: the block was padded for this size.
         unsafe { record::write_guard(self.block, layout.size()) };
-        if part.insert(self.block, self.len, Record::live(self.block, layout, proxy, stack, serial)).is_none() {
+        if part.insert(self.block, self.len, Record::live(self.block, layout, counted, stack, serial)).is_none() {
             drop(part);
-            let record = Record::live(self.block, layout, proxy, stack, serial);
-            Fresh::enrol_in_new_slot(self.block, self.len, self.in_root, record)?;
+            let record = Record::live(self.block, layout, counted, stack, serial);
+            Fresh::register_in_new_slot(self.block, self.len, self.in_root, record)?;
         }
         Some(serial)
     }
 
     #[cold]
-    fn enrol_in_new_slot(block: Addr, len: usize, in_root: bool, record: Record) -> Option<()> {
+    fn register_in_new_slot(block: Addr, len: usize, in_root: bool, record: Record) -> Option<()> {
         let attempt = || {
             let mut part = table::lock(block);
             part.reserve(block, len, in_root)?;

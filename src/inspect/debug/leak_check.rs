@@ -15,42 +15,42 @@ use crate::inspect::measure::is_global;
 
 /// The blocks that a search may report.
 #[derive(Clone, Copy)]
-pub(super) enum Suspects {
+pub(super) enum Candidates {
     /// Those of an arena and its descendants.
     Under(Ptr<Node>),
     /// Those above a serial number. The others count as reachable.
     After(u64),
 }
 
-impl Suspects {
+impl Candidates {
     /// The caller holds the tree lock.
     pub fn includes(self, arena: Ptr<Node>) -> bool {
         match self {
-            Suspects::Under(top) => arena.ancestors().any(|node| node == top),
-            Suspects::After(_) => true,
+            Candidates::Under(top) => arena.ancestors().any(|node| node == top),
+            Candidates::After(_) => true,
         }
     }
 
     pub fn is_root(self, serial: u64) -> bool {
-        matches!(self, Suspects::After(last) if serial <= last)
+        matches!(self, Candidates::After(last) if serial <= last)
     }
 }
 
 /// Why blocks that a search has not reached may yet be in use. The graver come later.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 #[allow(dead_code, reason = "each system has only some of them")]
-pub(super) enum Doubt {
+pub(super) enum Uncertainty {
     Registers,
     NoScan,
-    Blind,
+    ScanFailed,
 }
 
-impl fmt::Display for Doubt {
+impl fmt::Display for Uncertainty {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.write_str(match self {
-            Doubt::Registers => "a sleeping thread blocks signals, so its registers could not be read",
-            Doubt::NoScan => "here Grove cannot tell which blocks are still reachable",
-            Doubt::Blind => "a running thread could not be stopped, or /proc could not be read",
+            Uncertainty::Registers => "a sleeping thread blocks signals, so its registers could not be read",
+            Uncertainty::NoScan => "here Grove cannot tell which blocks are still reachable",
+            Uncertainty::ScanFailed => "a running thread could not be stopped, or /proc could not be read",
         })
     }
 }
@@ -131,18 +131,18 @@ fn complaint(arena: &Arena) -> Option<String> {
     if arena.total_stats().live_blocks == 0 {
         return None;
     }
-    let (leaks, doubt) = if pass_through::is_on() {
-        (arena.leaks(), Some(Doubt::NoScan))
+    let (leaks, uncertainty) = if pass_through::is_on() {
+        (arena.leaks(), Some(Uncertainty::NoScan))
     } else {
-        lost::find(Suspects::Under(arena.0.node()), &[complaint as *const () as usize])
+        lost::find(Candidates::Under(arena.0.node()), &[complaint as *const () as usize])
     };
-    quietly(|| match doubt {
-        Some(Doubt::Blind) => {
-            crate::base::os::warn(format_args!("assert_no_leaks checked nothing: {}", Doubt::Blind));
+    quietly(|| match uncertainty {
+        Some(Uncertainty::ScanFailed) => {
+            crate::base::os::warn(format_args!("assert_no_leaks checked nothing: {}", Uncertainty::ScanFailed));
             None
         }
         _ if leaks.is_empty() => None,
         None => Some(format!("the closure {leaks}")),
-        Some(doubt) => Some(format!("the closure {leaks}\nSome of this may be in use: {doubt}")),
+        Some(uncertainty) => Some(format!("the closure {leaks}\nSome of this may be in use: {uncertainty}")),
     })
 }

@@ -6,36 +6,36 @@
 use core::ops::Range;
 
 use super::buffer::Scratch;
+use super::leak_check::scrub_stack;
 use super::leaks::Tally;
 use super::record::Record;
-use super::table::Whole;
-use super::verdict::scrub_stack;
-use super::{Doubt, Leaks, Suspects, store};
+use super::table::AllParts;
+use super::{Candidates, Leaks, Uncertainty, store};
 use crate::base::os;
-use crate::base::os::inspect::{self, Caller, Memory, Stopped, Straggler, ThreadMarks};
+use crate::base::os::inspect::{self, Caller, Memory, Stopped, ThreadMarks, UnstoppedThread};
 use crate::base::raw::{Addr, Ptr};
 use crate::engine::tree::{Node, Tree};
 use crate::inspect::stack;
 
 const WORD: usize = size_of::<usize>();
 
-/// The suspects that cannot be reached. Of this thread's stack, only the frames above the outermost
+/// The candidates that cannot be reached. Of this thread's stack, only the frames above the outermost
 /// call to one of `boundaries` count.
-pub(super) fn find(suspects: Suspects, boundaries: &[usize]) -> (Leaks, Option<Doubt>) {
+pub(super) fn find(candidates: Candidates, boundaries: &[usize]) -> (Leaks, Option<Uncertainty>) {
     if !has_room_for(0) {
-        return (Tally::new().finish(Tree::lock()), Some(Doubt::Blind));
+        return (Tally::new().finish(Tree::lock()), Some(Uncertainty::ScanFailed));
     }
     // These two take the loader's lock, which a stopped thread may hold, and a fork would not reset.
     let no_fork = stack::hold_off_fork();
     let (caller, roots) = (Caller::of(boundaries), Roots::find());
     drop(no_fork);
     let (tree, mut tally) = (Tree::lock(), Tally::new());
-    let table = Whole::lock();
-    let doubt = search(&tree, &table, &roots, &caller, suspects, &mut tally);
+    let table = AllParts::lock();
+    let uncertainty = search(&tree, &table, &roots, &caller, candidates, &mut tally);
     // Before the next search can start, and take this one's leavings for pointers.
     scrub_stack();
     drop(table);
-    (tally.finish(tree), doubt)
+    (tally.finish(tree), uncertainty)
 }
 
 /// Whether the lists for a scan of this many blocks can be mapped, as they grow fourfold. A program
@@ -49,38 +49,38 @@ fn has_room_for(blocks: usize) -> bool {
 #[inline(never)]
 fn search(
     tree: &Tree,
-    table: &Whole,
+    table: &AllParts,
     roots: &Roots,
     caller: &Caller,
-    suspects: Suspects,
+    candidates: Candidates,
     tally: &mut Tally,
-) -> Option<Doubt> {
-    let live = table.leaves().map(|leaf| leaf.slots().iter().filter(|slot| slot.get().is_live()).count());
+) -> Option<Uncertainty> {
+    let live = table.unit_maps().map(|map| map.slots().iter().filter(|slot| slot.get().is_live()).count());
     if !has_room_for(live.sum()) {
-        return Some(Doubt::Blind);
+        return Some(Uncertainty::ScanFailed);
     }
-    let mut scan = Scan::new(table, suspects);
+    let mut scan = Scan::new(table, candidates);
     let arena_if_suspect = |block: &Block| {
         // SAFETY: the table is locked, so the block stays live.
         let node = unsafe { store::owner(tree, Addr::new(block.start), block.record.get().route(), Node::root()) };
-        suspects.includes(node).then_some(node)
+        candidates.includes(node).then_some(node)
     };
     // Most often nothing is lost even without the other threads, which then need not be disturbed.
     scan.start(roots, caller);
     scan.unreached().find_map(arena_if_suspect)?;
-    let mut stragglers = Scratch::new();
-    let stopped = Stopped::all_others(|straggler| stragglers.push(straggler));
+    let mut unstopped = Scratch::new();
+    let stopped = Stopped::all_others(|thread| unstopped.push(thread));
     scan.start(roots, caller);
     stopped.threads().for_each(|(stack, marks)| scan.thread(roots, stack, marks));
-    let mut doubt = scan.mappings.is_empty().then_some(Doubt::Blind);
-    for &straggler in stragglers.iter() {
-        doubt = doubt.max(Some(scan.straggler(roots, straggler)));
+    let mut uncertainty = scan.mappings.is_empty().then_some(Uncertainty::ScanFailed);
+    for &thread in unstopped.iter() {
+        uncertainty = uncertainty.max(Some(scan.unstopped_thread(roots, thread)));
     }
     drop(stopped);
     for block in scan.unreached() {
         arena_if_suspect(block).into_iter().for_each(|arena| tally.add(arena, block.record.get()));
     }
-    doubt
+    uncertainty
 }
 
 /// The static data of every loaded object, and their thread-locals in this thread.
@@ -134,17 +134,17 @@ struct Scan {
     /// The readable mappings, by address.
     mappings: Scratch<(usize, usize)>,
     memory: Memory,
-    suspects: Suspects,
+    candidates: Candidates,
 }
 
 impl Scan {
-    fn new(table: &Whole, suspects: Suspects) -> Scan {
-        let (mut leaves, mut blocks) = (Scratch::new(), Scratch::new());
-        table.leaves().filter(|leaf| leaf.binding.get() > 0).for_each(|leaf| leaves.push(leaf));
-        leaves.sort_unstable_by_key(|leaf| leaf.unit);
-        for leaf in leaves.iter() {
-            for slot in leaf.slots().iter().filter(|slot| slot.get().is_live()) {
-                let start = leaf.unit.get() + usize::from(slot.get().offset);
+    fn new(table: &AllParts, candidates: Candidates) -> Scan {
+        let (mut maps, mut blocks) = (Scratch::new(), Scratch::new());
+        table.unit_maps().filter(|map| map.in_use.get() > 0).for_each(|map| maps.push(map));
+        maps.sort_unstable_by_key(|map| map.unit);
+        for map in maps.iter() {
+            for slot in map.slots().iter().filter(|slot| slot.get().is_live()) {
+                let start = map.unit.get() + usize::from(slot.get().offset);
                 // SAFETY: the slot lasts while the table is locked.
                 let record = unsafe { Ptr::at(Addr::of(slot)) };
                 blocks.push(Block { start, end: start + slot.get().size, record, is_reached: false });
@@ -159,7 +159,7 @@ impl Scan {
             pending: Scratch::new(),
             mappings: Scratch::new(),
             memory: Memory::open(),
-            suspects,
+            candidates,
         }
     }
 
@@ -168,7 +168,7 @@ impl Scan {
         self.mappings.truncate(0);
         inspect::each_readable_mapping(|range| self.mappings.push((range.start, range.end)));
         for (index, block) in self.blocks.iter_mut().enumerate() {
-            block.is_reached = self.suspects.is_root(block.record.get().serial);
+            block.is_reached = self.candidates.is_root(block.record.get().serial);
             if block.is_reached {
                 self.pending.push(index);
             }
@@ -199,8 +199,8 @@ impl Scan {
     }
 
     /// Follows what can be seen of a thread that would not stop.
-    fn straggler(&mut self, roots: &Roots, straggler: Straggler) -> Doubt {
-        let Some((stack, marks)) = straggler else { return Doubt::Blind };
+    fn unstopped_thread(&mut self, roots: &Roots, thread: UnstoppedThread) -> Uncertainty {
+        let Some((stack, marks)) = thread else { return Uncertainty::ScanFailed };
         // The thread may exit and unmap its stack at any moment, so the kernel does the reading.
         let mut words = [0; 128];
         for range in roots.of_thread(stack..self.mapping_end(stack), marks) {
@@ -210,7 +210,7 @@ impl Scan {
             }
         }
         self.follow();
-        Doubt::Registers
+        Uncertainty::Registers
     }
 
     fn unreached(&self) -> impl Iterator<Item = &Block> {

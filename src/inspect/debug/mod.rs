@@ -6,28 +6,28 @@
 
 #![allow(clippy::result_large_err, reason = "faults are found under locks, where nothing can be boxed")]
 
-// Locks are taken in this order: tree, queues, lanes, seals, parts of the table, shards, pages.
+// Locks are taken in this order: tree, queues, local queues, protected runs, parts of the table, shards, pages.
 mod buffer;
 mod calls;
-mod claim;
+mod checked;
 mod exit;
 mod fault;
 mod fresh;
-mod hold;
-mod lane;
-mod leaf;
+mod leak_check;
 mod leaks;
+mod local_queue;
 #[cfg_attr(not(target_os = "linux"), path = "lost_elsewhere.rs")]
 mod lost;
+mod protected;
+mod quarantine;
 mod record;
 mod release;
-mod seal;
 mod serial;
 mod store;
 mod table;
 mod text;
 mod trace;
-mod verdict;
+mod unit_map;
 
 use core::sync::atomic::{AtomicU8, Ordering::Relaxed};
 
@@ -35,14 +35,14 @@ pub(crate) use calls::Tracked;
 #[cfg(unix)]
 pub(crate) use exit::note_fork;
 use fault::{Call, Fault, Kind};
+pub use leak_check::assert_no_leaks;
+use leak_check::{Candidates, Uncertainty};
 pub use leaks::Leaks;
 pub(crate) use release::{Releasing, release};
 pub(crate) use store::finish_thread;
 pub(crate) use trace::note_switch;
 use trace::quietly;
 pub use trace::{Event, set_tracer};
-pub use verdict::assert_no_leaks;
-use verdict::{Doubt, Suspects};
 
 use crate::base::corruption::Checked;
 use crate::base::os::env;
@@ -90,9 +90,9 @@ fn here(frames: usize) -> StackId {
     if stacks() && !trace::is_quiet() { stack::capture_up_to(frames) } else { StackId::NONE }
 }
 
-/// Frees what is held back, sealed or cached. The caller holds no lock.
+/// Frees what is quarantined, protected or cached. The caller holds no lock.
 pub(crate) fn give_up_memory() {
-    if let Err(fault) = hold::empty().and_then(|()| seal::empty()) {
+    if let Err(fault) = quarantine::empty().and_then(|()| protected::empty()) {
         fault.raise(Call::Other);
     }
     table::parts().for_each(|mut part| part.sweep());
@@ -109,18 +109,23 @@ pub(crate) fn verify() -> Checked {
         }
     };
     let guards = table::parts().find_map(|part| part.find_map(overflow)).map_or(Ok(()), Err);
-    guards.and_then(|()| hold::check()).and_then(|()| seal::check()).map_err(Fault::to_corruption)?;
+    guards.and_then(|()| quarantine::check()).and_then(|()| protected::check()).map_err(Fault::to_corruption)?;
     Tree::lock().verify_shadows()
 }
 
 /// Every lock of this module, for `fork`.
 #[cfg(unix)]
 pub(crate) struct Locked {
-    _locks: (hold::AllQueues, lane::AllLanes, crate::base::sync::Guard<'static, seal::Seals>, table::Whole),
+    _locks: (
+        quarantine::AllQueues,
+        local_queue::AllLocalQueues,
+        crate::base::sync::Guard<'static, protected::ProtectedRuns>,
+        table::AllParts,
+    ),
 }
 
 /// The caller holds the tree lock, and no shard's.
 #[cfg(unix)]
 pub(crate) fn lock() -> Locked {
-    Locked { _locks: (hold::AllQueues::lock(), lane::lock(), seal::lock(), table::Whole::lock()) }
+    Locked { _locks: (quarantine::AllQueues::lock(), local_queue::lock(), protected::lock(), table::AllParts::lock()) }
 }

@@ -1,12 +1,12 @@
 //! Keeping released memory inaccessible for a while.
 //!
-//! Neighbouring spans are sealed as one *run*. What the OS cannot protect is poisoned instead.
+//! Neighbouring spans are protected as one *run*. What the OS cannot protect is poisoned instead.
 
 use core::ops::Range;
 
 use super::buffer::Ring;
 use super::fault::{Call, Fault, Kind};
-use super::record::{self, Fate, MOST_POISONED};
+use super::record::{self, BlockState, MOST_POISONED};
 use super::table;
 use super::text::Name;
 use crate::base::os::{self, protect};
@@ -31,15 +31,15 @@ struct Run {
     released: StackId,
 }
 
-pub(super) struct Seals {
+pub(super) struct ProtectedRuns {
     runs: Ring<Run, MOST_RUNS>,
     bytes: usize,
 }
 
-static SEALS: Lock<Seals> = Lock::new(Seals { runs: Ring::new(), bytes: 0 });
+static RUNS: Lock<ProtectedRuns> = Lock::new(ProtectedRuns { runs: Ring::new(), bytes: 0 });
 
-pub(super) fn lock() -> Guard<'static, Seals> {
-    SEALS.lock()
+pub(super) fn lock() -> Guard<'static, ProtectedRuns> {
+    RUNS.lock()
 }
 
 impl Run {
@@ -94,7 +94,7 @@ impl Run {
     }
 }
 
-impl Seals {
+impl ProtectedRuns {
     /// False if there is no run.
     fn open_oldest(&mut self) -> Result<bool, Fault> {
         let Some(run) = self.runs.pop() else { return Ok(false) };
@@ -109,41 +109,41 @@ impl Seals {
     }
 }
 
-/// Seals the spans of one arena. A fault is that of an older run.
+/// Protects the spans of one arena. A fault is that of an older run.
 ///
 /// # Safety
 /// Neither the spans nor their memory is used again.
-pub(super) unsafe fn seal(spans: &mut [Quarantined], arena: Name, released: StackId) -> Result<(), Fault> {
-    spans.sort_unstable_by_key(|seized| seized.span.base.get());
+pub(super) unsafe fn add(spans: &mut [Quarantined], arena: Name, released: StackId) -> Result<(), Fault> {
+    spans.sort_unstable_by_key(|quarantined| quarantined.span.base.get());
     protect::on_fault(explain);
-    let mut seals = lock();
+    let mut runs = lock();
     for group in spans.chunk_by(|a, b| a.span.end() == b.span.base.get() && !a.is_huge && !b.is_huge) {
         let (first, end) = (group[0], group[group.len() - 1].span.end());
         let (range, spans, is_huge) = (first.span.base.get()..end, List::new(), first.is_huge);
-        group.iter().for_each(|seized| spans.push_back(seized.span));
+        group.iter().for_each(|quarantined| spans.push_back(quarantined.span));
         let mut run = Run { range, protected: end..end, spans, is_huge, arena, released };
         let len = run.len();
         let Some(room) = MOST_BYTES.checked_sub(len) else {
             run.open();
             continue;
         };
-        while seals.runs.is_full() || seals.bytes > room {
-            seals.open_oldest()?;
+        while runs.runs.is_full() || runs.bytes > room {
+            runs.open_oldest()?;
         }
         // SAFETY: the caller's promise.
         unsafe { run.close() };
-        match seals.runs.push(run) {
-            Ok(()) => seals.bytes += len,
+        match runs.runs.push(run) {
+            Ok(()) => runs.bytes += len,
             Err(run) => run.open(),
         }
     }
     Ok(())
 }
 
-/// Puts all sealed memory back into use.
+/// Puts all protected memory back into use.
 pub(super) fn empty() -> Result<(), Fault> {
-    let mut seals = lock();
-    while seals.open_oldest()? {}
+    let mut runs = lock();
+    while runs.open_oldest()? {}
     Ok(())
 }
 
@@ -151,19 +151,19 @@ pub(super) fn check() -> Result<(), Fault> {
     lock().runs.iter().try_for_each(Run::check)
 }
 
-/// The arena and the release that sealed `address`.
+/// The arena and the release that protected `address`.
 pub(super) fn find(address: Addr) -> Option<(Name, StackId)> {
     lock().around(address).map(|run| (run.arena, run.released))
 }
 
-/// Whether an access to `address` faulted because it is sealed. If so, and `has_stack`, it prints
+/// Whether an access to `address` faulted because it is protected. If so, and `has_stack`, it prints
 /// that and aborts. It runs in a signal handler, where this very thread may hold the lock.
 fn explain(address: Addr, has_stack: bool) -> bool {
-    let seals = (0..2000).inspect(|&round| back_off(round)).find_map(|_| SEALS.try_lock());
-    let Some(run) = seals.as_ref().and_then(|seals| seals.around(address)) else { return false };
+    let runs = (0..2000).inspect(|&round| back_off(round)).find_map(|_| RUNS.try_lock());
+    let Some(run) = runs.as_ref().and_then(|runs| runs.around(address)) else { return false };
     if has_stack {
         let (fault, start) = (run.fault(address), run.range.start);
-        drop(seals);
+        drop(runs);
         with_block(fault, start).raise(Call::Other);
     }
     true
@@ -175,11 +175,11 @@ fn with_block(fault: Fault, run_start: Addr) -> Fault {
     let mut units = (run_start.get() / UNIT..=fault.address.get() / UNIT).rev().map(|number| Addr::new(number * UNIT));
     let found = units.find_map(|unit| {
         let part = table::lock(unit);
-        let leaf = part.leaf(unit)?;
-        let records = leaf.slots().iter().map(|slot| (unit + slot.get().offset.into(), slot.get()));
+        let map = part.unit_map(unit)?;
+        let records = map.slots().iter().map(|slot| (unit + slot.get().offset.into(), slot.get()));
         let around = records.filter(|(block, record)| fault.address - *block < record.size);
         around
-            .filter(|(_, record)| record.fate() == Fate::Released && record.ended_at() == fault.released)
+            .filter(|(_, record)| record.state() == BlockState::Released && record.ended_at() == fault.released)
             .max_by_key(|(_, record)| record.serial)
     });
     found.map_or(fault, |(address, record)| Fault { address, record: Some(record), ..fault })

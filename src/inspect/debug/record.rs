@@ -36,12 +36,12 @@ pub(super) fn last_padded(layout: Layout) -> usize {
 
 /// The address of the block that counts in place of a padded one.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) struct Proxy(Addr);
+pub(super) struct CountedBlock(Addr);
 
-impl Proxy {
+impl CountedBlock {
     #[inline(always)]
-    pub fn of(pointer: *mut u8) -> Option<Proxy> {
-        (!pointer.is_null()).then(|| Proxy(Addr::of(pointer)))
+    pub fn of(pointer: *mut u8) -> Option<CountedBlock> {
+        (!pointer.is_null()).then(|| CountedBlock(Addr::of(pointer)))
     }
 
     #[inline(always)]
@@ -55,29 +55,29 @@ impl Proxy {
 /// The last three only serve messages, and last until the address is used again.
 #[derive(Clone, Copy, PartialEq, Eq)]
 #[repr(u8)]
-pub(super) enum Fate {
+pub(super) enum BlockState {
     Vacant = 0,
     Live,
-    /// Held back, in an arena that may yet be released.
-    Held,
-    /// It may still be held back, since the root is never released.
+    /// Quarantined, in an arena that may yet be released.
+    Quarantined,
+    /// It may still be quarantined, since the root is never released.
     FreedInRoot,
     Freed,
     Released,
 }
 
-impl Fate {
+impl BlockState {
     /// Whether the record must be kept.
     #[inline(always)]
-    pub fn is_binding(self) -> bool {
-        matches!(self, Fate::Live | Fate::Held)
+    pub fn is_in_use(self) -> bool {
+        matches!(self, BlockState::Live | BlockState::Quarantined)
     }
 }
 
-/// The proxy while the block is live, and then the stack of the call that ended it.
+/// The counted block while the block is live, and then the stack of the call that ended it.
 #[derive(Clone, Copy)]
-union Sequel {
-    proxy: Proxy,
+union Payload {
+    counted: CountedBlock,
     ended: StackId,
 }
 
@@ -87,49 +87,57 @@ pub(super) struct Record {
     /// As requested.
     pub size: usize,
     pub serial: u64,
-    sequel: Sequel,
+    payload: Payload,
     pub stack: StackId,
     /// Of the block in its unit.
     pub offset: u16,
     align_log: u8,
-    fate: Fate,
+    state: BlockState,
 }
 
 const _: () = assert!(size_of::<Record>() <= 32);
 
 impl Record {
     #[inline(always)]
-    pub fn live(block: Addr, layout: Layout, proxy: Proxy, stack: StackId, serial: u64) -> Record {
+    pub fn live(block: Addr, layout: Layout, counted: CountedBlock, stack: StackId, serial: u64) -> Record {
         let (offset, align_log) = ((block.get() % UNIT) as u16, layout.align().trailing_zeros() as u8);
-        Record { size: layout.size(), serial, sequel: Sequel { proxy }, stack, offset, align_log, fate: Fate::Live }
+        Record {
+            size: layout.size(),
+            serial,
+            payload: Payload { counted },
+            stack,
+            offset,
+            align_log,
+            state: BlockState::Live,
+        }
     }
 
-    /// This record after a call at `stack` has given the block another fate than to be live.
+    /// This record after a call at `stack` has given the block another state than to be live.
     #[inline(always)]
-    pub fn ended(self, fate: Fate, stack: StackId) -> Record {
-        assert!(fate != Fate::Live);
-        Record { sequel: Sequel { ended: stack }, fate, ..self }
+    pub fn ended(self, state: BlockState, stack: StackId) -> Record {
+        assert!(state != BlockState::Live);
+        Record { payload: Payload { ended: stack }, state, ..self }
     }
 
     #[inline(always)]
-    pub fn fate(&self) -> Fate {
-        self.fate
+    pub fn state(&self) -> BlockState {
+        self.state
     }
 
     #[inline(always)]
     pub fn is_live(&self) -> bool {
-        self.fate == Fate::Live
+        self.state == BlockState::Live
     }
 
     #[inline(always)]
-    pub fn proxy(&self) -> Option<Proxy> {
+    pub fn counted(&self) -> Option<CountedBlock> {
         // SAFETY: only `live` makes a live record.
-        if self.is_live() { Some(unsafe { self.sequel.proxy }) } else { None }
+        if self.is_live() { Some(unsafe { self.payload.counted }) } else { None }
     }
 
     pub fn ended_at(&self) -> StackId {
         // SAFETY: any other record comes from `ended`, or is all zeroes.
-        if self.is_live() { StackId::NONE } else { unsafe { self.sequel.ended } }
+        if self.is_live() { StackId::NONE } else { unsafe { self.payload.ended } }
     }
 
     #[inline(always)]

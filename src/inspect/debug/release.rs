@@ -1,16 +1,16 @@
 //! What a release does to the blocks of the shadows.
 //!
-//! Spans that the arena has to itself are sealed whole. Blocks in lent slabs are held back one by
+//! Spans that the arena has to itself are protected whole. Blocks in lent slabs are quarantined one by
 //! one, like any that are freed.
 
 use core::cell::Cell;
 
 use super::buffer::Scratch;
 use super::fault::{Call, Fault, Kind};
-use super::hold::{AllQueues, Held};
-use super::record::{self, Fate, Record};
+use super::quarantine::{AllQueues, FreedBlock};
+use super::record::{self, BlockState, Record};
 use super::text::Name;
-use super::{ALLOC_FRAMES, here, seal, store, table};
+use super::{ALLOC_FRAMES, here, protected, store, table};
 use crate::base::raw::{Addr, Ptr};
 use crate::base::sync::local;
 use crate::engine::heap::{Heap, Quarantined};
@@ -56,39 +56,39 @@ fn note(outcome: Result<(), Fault>) {
 /// # Safety
 /// No thread is inside these arenas or can enter them, and none of their blocks is used again.
 pub(crate) unsafe fn release(tree: &Tree, top: Ptr<Node>) {
-    let mut release = Release { tree, stack: STACK.get(), seized: Scratch::new(), lent: Scratch::new() };
+    let mut release = Release { tree, stack: STACK.get(), quarantined: Scratch::new(), lent: Scratch::new() };
     let mut spans = Scratch::new();
     let mut queues = AllQueues::lock();
     for node in tree.subtree(top) {
-        let first = release.seized.len();
+        let first = release.quarantined.len();
         node.shadow().heaps().for_each(|heap| release.clear(node, heap, &mut spans));
-        // SAFETY: the caller's promise. The spans have just been seized, and are not used again.
-        note(unsafe { seal::seal(&mut release.seized[first..], Name::new(node.name()), release.stack) });
+        // SAFETY: the caller's promise. The spans have just been quarantined, and are not used again.
+        note(unsafe { protected::add(&mut release.quarantined[first..], Name::new(node.name()), release.stack) });
     }
     // Not before now, since making room in a queue may give back a block of any of these arenas.
-    // SAFETY: the fates of these blocks have just been changed.
-    release.lent.iter().for_each(|&held| note(unsafe { queues.hold(held) }));
+    // SAFETY: the states of these blocks have just been changed.
+    release.lent.iter().for_each(|&freed| note(unsafe { queues.push(freed) }));
 }
 
 struct Release<'a> {
     tree: &'a Tree,
     stack: StackId,
-    seized: Scratch<Quarantined>,
-    lent: Scratch<Held>,
+    quarantined: Scratch<Quarantined>,
+    lent: Scratch<FreedBlock>,
 }
 
-/// The units in which a span's blocks may start, and whether it has been seized.
-type Stretch = (usize, usize, bool);
+/// The units in which a span's blocks may start, and whether it has been quarantined.
+type UnitRange = (usize, usize, bool);
 
 impl Release<'_> {
-    fn clear(&mut self, node: Ptr<Node>, heap: Ptr<Heap>, spans: &mut Scratch<Stretch>) {
+    fn clear(&mut self, node: Ptr<Node>, heap: Ptr<Heap>, spans: &mut Scratch<UnitRange>) {
         spans.truncate(0);
         let mut shard = heap.shard.lock();
         for span in heap.spans() {
             let (units, is_own) = (store::starts(span), span.partner.get().is_none());
             spans.push((units.start, units.end, is_own));
             if is_own {
-                self.seized.push(shard.quarantine(heap, span));
+                self.quarantined.push(shard.quarantine(heap, span));
             }
         }
         drop(shard);
@@ -101,9 +101,12 @@ impl Release<'_> {
                     }
                     check(node, block, record);
                     (bytes, blocks) = (bytes + record.route().size(), blocks + 1);
-                    let (fate, stack) =
-                        if record.is_live() { (Fate::Released, self.stack) } else { (Fate::Freed, record.ended_at()) };
-                    Some(record.ended(fate, stack))
+                    let (state, stack) = if record.is_live() {
+                        (BlockState::Released, self.stack)
+                    } else {
+                        (BlockState::Freed, record.ended_at())
+                    };
+                    Some(record.ended(state, stack))
                 });
             }
         }
@@ -118,20 +121,20 @@ impl Release<'_> {
             return None;
         }
         check(node, block, record);
-        let record = record.ended(Fate::Held, self.stack);
-        self.lent.push(Held { block, record });
+        let record = record.ended(BlockState::Quarantined, self.stack);
+        self.lent.push(FreedBlock { block, record });
         Some(record)
     }
 }
 
-/// Gives each live or held block that starts in `unit` the record that `decide` chooses, if any.
+/// Gives each live or quarantined block that starts in `unit` the record that `decide` chooses, if any.
 fn end_blocks(unit: Addr, mut decide: impl FnMut(Addr, Record) -> Option<Record>) {
     let mut part = table::lock(unit);
-    // The leaf may be freed as its last block ends, so it is not borrowed across that.
+    // The unit map may be freed as its last block ends, so it is not borrowed across that.
     let mut index = 0;
-    while let Some(record) = part.leaf(unit).and_then(|leaf| leaf.slots().get(index).map(Cell::get)) {
+    while let Some(record) = part.unit_map(unit).and_then(|map| map.slots().get(index).map(Cell::get)) {
         let block = unit + record.offset.into();
-        if record.fate().is_binding()
+        if record.state().is_in_use()
             && let Some((ended, entry)) = decide(block, record).zip(part.find(block))
         {
             part.set(entry, ended);
@@ -140,12 +143,12 @@ fn end_blocks(unit: Addr, mut decide: impl FnMut(Addr, Record) -> Option<Record>
     }
 }
 
-/// The last look at the guard of a live block, or at the poison of a held one.
+/// The last look at the guard of a live block, or at the poison of a quarantined one.
 fn check(node: Ptr<Node>, block: Addr, record: Record) {
-    // SAFETY: the block's span has not been sealed yet.
+    // SAFETY: the block's span has not been protected yet.
     let kind = unsafe {
-        match record.fate() {
-            Fate::Live => record::broken_guard(block, record.size).map(Kind::Overflow),
+        match record.state() {
+            BlockState::Live => record::broken_guard(block, record.size).map(Kind::Overflow),
             _ => record::broken_poison(block, record.size).map(Kind::WriteAfterFree),
         }
     };

@@ -29,7 +29,7 @@ fn draw() -> u64 {
 }
 
 /// A number that no block so far is above, and that this thread's later blocks will all be above.
-pub(super) fn watershed() -> u64 {
+pub(super) fn checkpoint() -> u64 {
     LAST.set(0);
     DRAWN.load(Relaxed)
 }

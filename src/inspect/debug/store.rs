@@ -6,7 +6,7 @@ use core::ops::Range;
 
 use super::buffer::Scratch;
 use super::record::Record;
-use super::{lane, table};
+use super::{local_queue, table};
 use crate::base::raw::{Addr, Ptr};
 use crate::base::sync::local;
 use crate::engine::alloc::Source;
@@ -39,9 +39,9 @@ fn open_cache() -> Option<Ptr<Cache>> {
     CACHE.get()
 }
 
-/// Gives up the lane and the cache of a thread that is exiting.
+/// Gives up the local queue and the cache of a thread that is exiting.
 pub(crate) fn finish_thread() {
-    lane::finish_thread();
+    local_queue::finish_thread();
     EXITED.set(true);
     if let Some(cache) = CACHE.take() {
         cache.flush_local();
@@ -138,8 +138,8 @@ pub(super) fn each_live(tree: &Tree, top: Ptr<Node>, mut f: impl FnMut(Ptr<Node>
     for &(node, first, end) in spans.iter() {
         for unit in (first..end).map(|number| Addr::new(number * UNIT)) {
             let part = table::lock(unit);
-            let Some(leaf) = part.leaf(unit) else { continue };
-            for (block, record) in leaf.blocks().filter(|(_, record)| record.is_live()) {
+            let Some(map) = part.unit_map(unit) else { continue };
+            for (block, record) in map.blocks().filter(|(_, record)| record.is_live()) {
                 // The slab may be lent, or may have gone to another arena since it was listed.
                 // SAFETY: the block cannot be freed while its record is locked.
                 if unsafe { owner(tree, block, record.route(), node) } == node {

@@ -1,12 +1,12 @@
-//! The hash table from addresses to records. It has a [`Leaf`] for each unit, in many *parts* with a
+//! The hash table from addresses to records. It has a [`UnitMap`] for each unit, in many *parts* with a
 //! lock each.
 
 use core::alloc::Layout;
 use core::cell::Cell;
 use core::iter::successors;
 
-use super::leaf::Leaf;
 use super::record::Record;
+use super::unit_map::UnitMap;
 use crate::base::raw::{Addr, Ptr};
 use crate::base::sync::{Guard, Lock};
 use crate::engine::heap::meta;
@@ -17,16 +17,16 @@ const PARTS: usize = 256;
 /// Neighbouring units share a part, since one thread tends to have them all.
 const STRETCH: usize = 64 << 10;
 const FIRST_BUCKETS: usize = 64;
-/// A part keeps this many bytes of leaves that have no blocks, or as many as those that have.
+/// A part keeps this many bytes of unit maps that have no blocks, or as many as those that have.
 const IDLE_KEPT: usize = 128 << 10;
 
-type Bucket = Cell<Option<Ptr<Leaf>>>;
+type Bucket = Cell<Option<Ptr<UnitMap>>>;
 
 pub(super) struct Part {
     buckets: Addr,
     /// Zero, or a power of two.
     bucket_count: usize,
-    leaves: usize,
+    maps: usize,
     bytes: usize,
     idle_bytes: usize,
 }
@@ -38,7 +38,7 @@ static TABLE: [Line; PARTS] = [const {
     Line(Lock::new(Part {
         buckets: Addr::new(align_of::<Bucket>()),
         bucket_count: 0,
-        leaves: 0,
+        maps: 0,
         bytes: 0,
         idle_bytes: 0,
     }))
@@ -67,24 +67,24 @@ pub(super) fn parts() -> impl Iterator<Item = Guard<'static, Part>> {
 
 /// Every part, locked. No block comes or goes while this exists.
 #[cfg_attr(not(unix), allow(dead_code))]
-pub(super) struct Whole([Guard<'static, Part>; PARTS]);
+pub(super) struct AllParts([Guard<'static, Part>; PARTS]);
 
 #[cfg_attr(not(unix), allow(dead_code))]
-impl Whole {
-    pub fn lock() -> Whole {
-        Whole(core::array::from_fn(|index| TABLE[index].0.lock()))
+impl AllParts {
+    pub fn lock() -> AllParts {
+        AllParts(core::array::from_fn(|index| TABLE[index].0.lock()))
     }
 
     #[cfg_attr(not(target_os = "linux"), allow(dead_code))]
-    pub fn leaves(&self) -> impl Iterator<Item = Ptr<Leaf>> {
-        self.0.iter().flat_map(|part| part.leaves())
+    pub fn unit_maps(&self) -> impl Iterator<Item = Ptr<UnitMap>> {
+        self.0.iter().flat_map(|part| part.unit_maps())
     }
 }
 
 /// A record in the table. It is valid until its part is unlocked or changed.
 #[derive(Clone, Copy)]
 pub(super) struct Entry {
-    leaf: Ptr<Leaf>,
+    map: Ptr<UnitMap>,
     pub record: Ptr<Cell<Record>>,
 }
 
@@ -102,38 +102,38 @@ impl Part {
         )
     }
 
-    /// The leaf of the unit that `addr` lies in.
+    /// The unit map of the unit that `addr` lies in.
     #[inline(always)]
-    pub fn leaf(&self, addr: Addr) -> Option<Ptr<Leaf>> {
-        let mut leaf = self.bucket(addr)?.get()?;
-        while leaf.unit != addr.align_down(UNIT) {
-            leaf = leaf.next.get()?;
+    pub fn unit_map(&self, addr: Addr) -> Option<Ptr<UnitMap>> {
+        let mut map = self.bucket(addr)?.get()?;
+        while map.unit != addr.align_down(UNIT) {
+            map = map.next.get()?;
         }
-        Some(leaf)
+        Some(map)
     }
 
-    pub fn leaves(&self) -> impl Iterator<Item = Ptr<Leaf>> {
-        self.buckets().iter().flat_map(|bucket| successors(bucket.get(), |leaf| leaf.next.get()))
+    pub fn unit_maps(&self) -> impl Iterator<Item = Ptr<UnitMap>> {
+        self.buckets().iter().flat_map(|bucket| successors(bucket.get(), |map| map.next.get()))
     }
 
-    /// The first answer that `f` gives for a live or held block.
+    /// The first answer that `f` gives for a live or quarantined block.
     pub fn find_map<R>(&self, mut f: impl FnMut(Addr, Record) -> Option<R>) -> Option<R> {
-        self.leaves().find_map(|leaf| leaf.blocks().find_map(|(block, record)| f(block, record)))
+        self.unit_maps().find_map(|map| map.blocks().find_map(|(block, record)| f(block, record)))
     }
 
     /// The record of the last block to have started at `block`. It may be vacant.
     #[inline(always)]
     pub fn find(&self, block: Addr) -> Option<Entry> {
-        let (leaf, offset) = (self.leaf(block)?, block.get() % UNIT);
-        let slot = leaf.slot(offset).filter(|slot| usize::from(slot.get().offset) == offset)?;
-        // SAFETY: the slot lasts as long as its leaf.
-        Some(Entry { leaf, record: unsafe { Ptr::at(Addr::of(slot)) } })
+        let (map, offset) = (self.unit_map(block)?, block.get() % UNIT);
+        let slot = map.slot(offset).filter(|slot| usize::from(slot.get().offset) == offset)?;
+        // SAFETY: the slot lasts as long as its unit map.
+        Some(Entry { map, record: unsafe { Ptr::at(Addr::of(slot)) } })
     }
 
     /// Makes sure of a slot for a block whose padded length is `len`. `None` if there is no memory.
     pub fn reserve(&mut self, block: Addr, len: usize, dense: bool) -> Option<()> {
-        self.leaf(block)
-            .filter(|leaf| leaf.slot_for(block, len).is_some())
+        self.unit_map(block)
+            .filter(|map| map.slot_for(block, len).is_some())
             .or_else(|| self.rebuild(block, len, dense))
             .map(drop)
     }
@@ -141,20 +141,20 @@ impl Part {
     /// Adds a live block whose padded length is `len`. `None` if a slot must be reserved first.
     #[inline(always)]
     pub fn insert(&mut self, block: Addr, len: usize, record: Record) -> Option<()> {
-        let leaf = self.leaf(block)?;
-        leaf.slot_for(block, len)?.set(record);
-        if leaf.binding.replace(leaf.binding.get() + 1) == 0 {
-            self.idle_bytes -= leaf.bytes();
+        let map = self.unit_map(block)?;
+        map.slot_for(block, len)?.set(record);
+        if map.in_use.replace(map.in_use.get() + 1) == 0 {
+            self.idle_bytes -= map.bytes();
         }
         Some(())
     }
 
-    /// Replaces the record of a live or held block.
+    /// Replaces the record of a live or quarantined block.
     #[inline(always)]
-    pub fn set(&mut self, Entry { leaf, record: slot }: Entry, record: Record) {
+    pub fn set(&mut self, Entry { map, record: slot }: Entry, record: Record) {
         slot.set(record);
-        if !record.fate().is_binding() && leaf.binding.replace(leaf.binding.get() - 1) == 1 {
-            self.idle_bytes += leaf.bytes();
+        if !record.state().is_in_use() && map.in_use.replace(map.in_use.get() - 1) == 1 {
+            self.idle_bytes += map.bytes();
             self.tidy();
         }
     }
@@ -167,51 +167,51 @@ impl Part {
         }
     }
 
-    /// Frees the leaves that have no blocks.
+    /// Frees the unit maps that have no blocks.
     #[cold]
     pub fn sweep(&mut self) {
         for index in 0..self.bucket_count {
             let mut ahead = self.buckets()[index].take();
-            while let Some(leaf) = ahead {
-                ahead = leaf.next.get();
-                if leaf.binding.get() > 0 { self.link(leaf) } else { self.discard(leaf) }
+            while let Some(map) = ahead {
+                ahead = map.next.get();
+                if map.in_use.get() > 0 { self.link(map) } else { self.discard(map) }
             }
         }
     }
 
     #[cold]
-    fn rebuild(&mut self, block: Addr, len: usize, dense: bool) -> Option<Ptr<Leaf>> {
-        if self.leaves >= self.bucket_count / 4 && self.grow().is_none() && self.bucket_count == 0 {
+    fn rebuild(&mut self, block: Addr, len: usize, dense: bool) -> Option<Ptr<UnitMap>> {
+        if self.maps >= self.bucket_count / 4 && self.grow().is_none() && self.bucket_count == 0 {
             return None;
         }
-        let old = self.leaf(block);
-        let leaf = Leaf::build(old, block, len, dense)?;
+        let old = self.unit_map(block);
+        let map = UnitMap::build(old, block, len, dense)?;
         if let Some(old) = old {
             let first = self.bucket(block)?;
-            match successors(first.get(), |leaf| leaf.next.get()).find(|leaf| leaf.next.get() == Some(old)) {
+            match successors(first.get(), |map| map.next.get()).find(|map| map.next.get() == Some(old)) {
                 Some(before) => before.next.set(old.next.get()),
                 None => first.set(old.next.get()),
             }
             self.discard(old);
         }
-        self.link(leaf);
-        self.leaves += 1;
-        self.bytes += leaf.bytes();
-        self.idle_bytes += idle_bytes(leaf);
-        Some(leaf)
+        self.link(map);
+        self.maps += 1;
+        self.bytes += map.bytes();
+        self.idle_bytes += idle_bytes(map);
+        Some(map)
     }
 
-    fn link(&self, leaf: Ptr<Leaf>) {
-        leaf.next.set(self.bucket(leaf.unit).and_then(|bucket| bucket.replace(Some(leaf))));
+    fn link(&self, map: Ptr<UnitMap>) {
+        map.next.set(self.bucket(map.unit).and_then(|bucket| bucket.replace(Some(map))));
     }
 
-    /// Frees a leaf that is in no bucket.
-    fn discard(&mut self, leaf: Ptr<Leaf>) {
-        self.leaves -= 1;
-        self.bytes -= leaf.bytes();
-        self.idle_bytes -= idle_bytes(leaf);
+    /// Frees a unit map that is in no bucket.
+    fn discard(&mut self, map: Ptr<UnitMap>) {
+        self.maps -= 1;
+        self.bytes -= map.bytes();
+        self.idle_bytes -= idle_bytes(map);
         // SAFETY: only its bucket led to it.
-        unsafe { Leaf::free(leaf) };
+        unsafe { UnitMap::free(map) };
     }
 
     fn grow(&mut self) -> Option<()> {
@@ -224,9 +224,9 @@ impl Part {
         unsafe {
             self.buckets.ptr::<Bucket>().write_bytes(0, count);
             for bucket in core::slice::from_raw_parts(old.ptr::<Bucket>(), old_count) {
-                while let Some(leaf) = bucket.get() {
-                    bucket.set(leaf.next.get());
-                    self.link(leaf);
+                while let Some(map) = bucket.get() {
+                    bucket.set(map.next.get());
+                    self.link(map);
                 }
             }
             if old_count > 0 {
@@ -237,6 +237,6 @@ impl Part {
     }
 }
 
-fn idle_bytes(leaf: Ptr<Leaf>) -> usize {
-    if leaf.binding.get() == 0 { leaf.bytes() } else { 0 }
+fn idle_bytes(map: Ptr<UnitMap>) -> usize {
+    if map.in_use.get() == 0 { map.bytes() } else { 0 }
 }

@@ -13,7 +13,7 @@ use crate::base::raw::Addr;
 use crate::base::sync::local;
 use crate::engine::thread;
 use crate::engine::tree::Node;
-use crate::inspect::stack::Raised;
+use crate::inspect::stack::ReentryGuard;
 
 /// Something that has just happened on this thread; see [`set_tracer`]. It displays as one line.
 #[derive(Debug)]
@@ -124,7 +124,7 @@ local! {
 pub fn set_tracer(tracer: Option<fn(&Event<'_>)>) {
     // Its first use allocates. A tracer called for that allocation could not print.
     quietly(|| drop(std::io::stdout()));
-    let now = serial::watershed();
+    let now = serial::checkpoint();
     _ = FIRST_SET_AT.fetch_update(Ordering::Relaxed, Ordering::Relaxed, |first| Some(first.min(now)));
     TRACER.store(tracer.map_or(core::ptr::null_mut(), |tracer| tracer as *mut ()), Ordering::Release);
 }
@@ -175,7 +175,7 @@ pub(super) fn quietly<R>(f: impl FnOnce() -> R) -> R {
         }
     }
 
-    let _muted = Raised::raise(&MUTED);
+    let _muted = ReentryGuard::enter(&MUTED);
     let _resume = Resume(thread::with(|thread| thread.set_reading(None)));
     thread::internal(f)
 }

@@ -2,7 +2,7 @@
 
 use core::alloc::{GlobalAlloc, Layout};
 
-use super::{filter, ledger, sampler};
+use super::{filter, sampler, samples};
 use crate::base::raw::Addr;
 use crate::engine::alloc::{Bare, RawLayout};
 use crate::engine::class::Route;
@@ -93,7 +93,7 @@ unsafe fn alloc_sample(layout: RawLayout, zeroed: bool) -> *mut u8 {
     let ptr = unsafe { if zeroed { Bare.alloc_zeroed(layout) } else { Bare.alloc(layout) } };
     if let Some(interval) = picked.filter(|_| !ptr.is_null()) {
         let (stack, arena) = (stack::capture(), thread::with(|thread| thread.current()));
-        ledger::lock().add(Addr::of(ptr), layout.size(), interval, stack, arena);
+        samples::lock().add(Addr::of(ptr), layout.size(), interval, stack, arena);
     }
     ptr
 }
@@ -104,7 +104,7 @@ unsafe fn alloc_sample(layout: RawLayout, zeroed: bool) -> *mut u8 {
 #[inline(never)]
 unsafe fn dealloc_sample(ptr: *mut u8, layout: RawLayout) {
     // First, because once the block is free its address may become another thread's sample.
-    ledger::lock().withdraw(Addr::of(ptr));
+    samples::lock().take(Addr::of(ptr));
     // SAFETY: the caller's promise.
     unsafe { Bare.dealloc(ptr, layout.layout()) }
 }
@@ -117,21 +117,21 @@ unsafe fn dealloc_sample(ptr: *mut u8, layout: RawLayout) {
 #[inline(never)]
 unsafe fn realloc_sample(ptr: *mut u8, layout: RawLayout, new_size: usize) -> *mut u8 {
     let layout = layout.layout();
-    let withdrawn = may_be_sample(ptr).then(|| ledger::lock().withdraw(Addr::of(ptr))).flatten();
+    let taken = may_be_sample(ptr).then(|| samples::lock().take(Addr::of(ptr))).flatten();
     let picked = picked_at(new_size);
     // SAFETY: the caller's promise. Whichever block is live afterwards has the layout given for it.
     unsafe {
         let resized = Bare.realloc(ptr, layout, new_size);
         // An owner's handle may be the last, so it is dropped after the lock.
         if resized.is_null() {
-            if let Some(withdrawn) = withdrawn {
+            if let Some(taken) = taken {
                 let owner = owner_of(ptr, layout);
-                ledger::lock().restore(Addr::of(ptr), withdrawn, owner.node());
+                samples::lock().restore(Addr::of(ptr), taken, owner.node());
             }
         } else if let Some(interval) = picked {
             let owner = owner_of(resized, Layout::from_size_align_unchecked(new_size, layout.align()));
             let stack = stack::capture();
-            ledger::lock().add(Addr::of(resized), new_size, interval, stack, owner.node());
+            samples::lock().add(Addr::of(resized), new_size, interval, stack, owner.node());
         }
         resized
     }

@@ -24,16 +24,16 @@ mod filter;
 mod flamegraph;
 mod gzip;
 mod layer;
-mod ledger;
 mod pprof;
 mod sampler;
+mod samples;
 mod snapshot;
 mod table;
 
 pub(crate) use layer::Sampled;
 #[cfg(unix)]
-pub(crate) use ledger::{Locked, lock};
-pub(crate) use ledger::{note_merge, note_release};
+pub(crate) use samples::{Locked, lock};
+pub(crate) use samples::{note_merge, note_release};
 pub use snapshot::{Estimate, Profile, snapshot};
 
 /// Starts a new profile, and discards the last. Blocks that exist already are not part of it.
@@ -41,12 +41,12 @@ pub use snapshot::{Estimate, Profile, snapshot};
 /// On average, one sample is taken for every `mean_interval_bytes` allocated. 512 KiB is cheap enough
 /// for production; 0 and 1 record every block, and give exact figures.
 pub fn start(mean_interval_bytes: usize) {
-    ledger::lock().start(mean_interval_bytes.max(1));
+    samples::lock().start(mean_interval_bytes.max(1));
 }
 
 /// Stops taking samples, if that was going on.
 ///
 /// The profile stays for [`snapshot`], and its blocks still leave the live figures as they are freed.
 pub fn stop() {
-    ledger::lock().stop();
+    samples::lock().stop();
 }

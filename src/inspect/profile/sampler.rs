@@ -8,7 +8,7 @@ use crate::base::os;
 use crate::base::os::AtomicU64;
 use crate::base::sync::local;
 use crate::engine::thread;
-use crate::inspect::stack::Raised;
+use crate::inspect::stack::ReentryGuard;
 
 /// The mean distance between points, or zero while stopped.
 static INTERVAL: AtomicUsize = AtomicUsize::new(0);
@@ -53,7 +53,7 @@ pub(super) fn picks(size: usize, interval: usize) -> bool {
 
 /// Runs the profiler's own code that allocates: in the root, and out of every profile.
 pub(super) fn unsampled<R>(f: impl FnOnce() -> R) -> R {
-    let _muted = Raised::raise(&MUTED);
+    let _muted = ReentryGuard::enter(&MUTED);
     thread::internal(f)
 }
 

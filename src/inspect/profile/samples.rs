@@ -104,19 +104,19 @@ impl Record for Owner {
 impl Ptr<Site> {
     pub(super) fn arena(&self) -> &str {
         let start = (self.addr() + size_of::<Site>()).ptr();
-        // SAFETY: `Ledger::site` copied a string of this length to just after the site.
+        // SAFETY: `SampleStore::site` copied a string of this length to just after the site.
         unsafe { core::str::from_utf8_unchecked(core::slice::from_raw_parts(start, self.name_len)) }
     }
 }
 
 /// A sample whose block is being resized. It goes back if that fails.
-pub(super) struct Withdrawn {
+pub(super) struct TakenSample {
     profile: u64,
     stack: StackId,
     weight: Weight,
 }
 
-pub(crate) struct Ledger {
+pub(crate) struct SampleStore {
     /// Counts the starts.
     profile: u64,
     /// That of the latest profile, even once it has stopped.
@@ -128,7 +128,7 @@ pub(crate) struct Ledger {
     filter: Option<Ptr<Filter>>,
 }
 
-static LEDGER: Lock<Ledger> = Lock::new(Ledger {
+static SAMPLES: Lock<SampleStore> = Lock::new(SampleStore {
     profile: 0,
     interval: 0,
     sites: Table::new(),
@@ -137,28 +137,28 @@ static LEDGER: Lock<Ledger> = Lock::new(Ledger {
     filter: None,
 });
 
-pub(crate) type Locked = Guard<'static, Ledger>;
+pub(crate) type Locked = Guard<'static, SampleStore>;
 
 /// Nothing may use the global allocator while this is held.
 pub(crate) fn lock() -> Locked {
-    LEDGER.lock()
+    SAMPLES.lock()
 }
 
 /// Takes the samples of an arena out of the live figures, before its blocks are released.
 pub(crate) fn note_release(node: Ptr<Node>) {
     if filter::in_use().is_some() {
-        lock().disown(node, None);
+        lock().reassign(node, None);
     }
 }
 
 /// Passes the samples of a dead arena to its parent.
 pub(crate) fn note_merge(node: Ptr<Node>, parent: Ptr<Node>) {
     if filter::in_use().is_some() {
-        lock().disown(node, Some(parent));
+        lock().reassign(node, Some(parent));
     }
 }
 
-impl Ledger {
+impl SampleStore {
     pub(super) fn start(&mut self, interval: usize) {
         self.samples.iter().for_each(|sample| self.filter.iter().for_each(|filter| filter.set(sample.hash(), [])));
         filter::set_in_use(None);
@@ -188,26 +188,26 @@ impl Ledger {
     }
 
     /// Takes a block out of the live figures, if it is a sample.
-    pub(super) fn withdraw(&mut self, block: Addr) -> Option<Withdrawn> {
+    pub(super) fn take(&mut self, block: Addr) -> Option<TakenSample> {
         let sample = self.samples.chain(filter::hash(block)).find(|sample| sample.block == block)?;
-        let withdrawn = Withdrawn { profile: self.profile, stack: sample.site.get().stack, weight: sample.weight };
+        let taken = TakenSample { profile: self.profile, stack: sample.site.get().stack, weight: sample.weight };
         self.remove(sample);
-        Some(withdrawn)
+        Some(taken)
     }
 
-    pub(super) fn restore(&mut self, block: Addr, withdrawn: Withdrawn, node: Ptr<Node>) {
-        if withdrawn.profile == self.profile
-            && let Some(site) = self.site(withdrawn.stack, node.name())
+    pub(super) fn restore(&mut self, block: Addr, taken: TakenSample, node: Ptr<Node>) {
+        if taken.profile == self.profile
+            && let Some(site) = self.site(taken.stack, node.name())
         {
-            self.enter(block, withdrawn.weight, site, node);
+            self.enter(block, taken.weight, site, node);
         }
     }
 
-    /// Passes all the samples of an arena to its heir, or drops them.
-    fn disown(&mut self, node: Ptr<Node>, heir: Option<Ptr<Node>>) {
+    /// Passes all the samples of an arena to `new_owner`, or drops them.
+    fn reassign(&mut self, node: Ptr<Node>, new_owner: Option<Ptr<Node>>) {
         while let Some(sample) = self.find_owner(node).and_then(|owner| owner.samples.first()) {
             let stack = sample.site.get().stack;
-            match heir.and_then(|heir| Some((self.site(stack, heir.name())?, self.owner(heir)?))) {
+            match new_owner.and_then(|new_owner| Some((self.site(stack, new_owner.name())?, self.owner(new_owner)?))) {
                 Some((site, owner)) => {
                     self.detach(sample);
                     sample.site.set(site);

@@ -4,8 +4,8 @@ use std::io::{self, Write};
 use std::ops::Range;
 use std::time::SystemTime;
 
-use super::ledger::{self, Weight};
 use super::sampler::unsampled;
+use super::samples::{self, Weight};
 use super::{flamegraph, pprof};
 use crate::inspect::stack::{Frame, StackId, Symboliser};
 
@@ -68,18 +68,18 @@ pub fn snapshot() -> Profile {
     unsampled(|| {
         let (mut entries, mut names) = (Vec::new(), String::new());
         loop {
-            let ledger = ledger::lock();
+            let samples = samples::lock();
             let (sites, bytes) =
-                (ledger.sites.len(), ledger.sites.iter().map(|site| site.arena().len()).sum::<usize>());
+                (samples.sites.len(), samples.sites.iter().map(|site| site.arena().len()).sum::<usize>());
             if sites <= entries.capacity() && bytes <= names.capacity() {
-                for site in ledger.sites.iter() {
+                for site in samples.sites.iter() {
                     let arena = names.len()..names.len() + site.arena().len();
                     names.push_str(site.arena());
                     entries.push(Entry { stack: site.stack, arena, live: site.live.get(), total: site.total.get() });
                 }
-                return Profile { entries, names, interval: ledger.interval, taken: now() };
+                return Profile { entries, names, interval: samples.interval, taken: now() };
             }
-            drop(ledger);
+            drop(samples);
             // With room for the sites that appear meanwhile.
             entries.reserve(sites + sites / 4);
             names.reserve(bytes + bytes / 4);

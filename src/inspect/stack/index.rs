@@ -23,7 +23,7 @@ pub(super) fn lock() -> Writing {
 }
 
 /// Memory of the allocator's own that is never freed.
-pub(super) fn take_for_good(layout: Layout) -> Option<Addr> {
+pub(super) fn alloc_permanent(layout: Layout) -> Option<Addr> {
     meta::alloc(thread::with(|thread| thread.shard()), layout)
 }
 
@@ -41,7 +41,7 @@ struct Table {
 impl Table {
     fn new(len: usize) -> Option<Ptr<Table>> {
         let (layout, offset) = Layout::new::<Table>().extend(Layout::array::<Slot>(len).ok()?).ok()?;
-        let block = take_for_good(layout)?;
+        let block = alloc_permanent(layout)?;
         let slots = (block + offset).ptr::<Slot>();
         // SAFETY: the block is new, fits both parts and is never freed. Zeroes are empty slots.
         unsafe {

@@ -21,7 +21,7 @@ mod walk;
     any(target_arch = "x86_64", target_arch = "aarch64")
 )))]
 mod walk {
-    pub(super) fn walk(_: &mut super::Trail) -> bool {
+    pub(super) fn walk(_: &mut super::RawStack) -> bool {
         false
     }
 }
@@ -53,13 +53,13 @@ pub(crate) fn capture() -> StackId {
 /// Like [`capture`], with only the innermost `frames`.
 #[inline(never)]
 pub(crate) fn capture_up_to(frames: usize) -> StackId {
-    let Some(_capturing) = Raised::raise(&CAPTURING) else { return StackId::NONE };
-    let mut trail = Trail::new();
-    trail.most = frames.min(MOST_FRAMES);
-    if !walk::walk(&mut trail) {
-        trace::trace(&mut trail);
+    let Some(_capturing) = ReentryGuard::enter(&CAPTURING) else { return StackId::NONE };
+    let mut stack = RawStack::new();
+    stack.most = frames.min(MOST_FRAMES);
+    if !walk::walk(&mut stack) {
+        trace::trace(&mut stack);
     }
-    store::intern(trail.addresses())
+    store::intern(stack.addresses())
 }
 
 /// The frames of a stack, from the program's own line outwards. It allocates, and the caller holds
@@ -92,16 +92,16 @@ pub(crate) fn lock() -> Locked {
 pub(crate) use {gate::Closed as SymbolisingPaused, index::Writing as Locked};
 
 /// Return addresses, innermost first.
-struct Trail {
+struct RawStack {
     addresses: [MaybeUninit<usize>; MOST_FRAMES],
     len: usize,
     most: usize,
 }
 
-impl Trail {
+impl RawStack {
     #[inline(always)]
-    fn new() -> Trail {
-        Trail { addresses: [const { MaybeUninit::uninit() }; MOST_FRAMES], len: 0, most: MOST_FRAMES }
+    fn new() -> RawStack {
+        RawStack { addresses: [const { MaybeUninit::uninit() }; MOST_FRAMES], len: 0, most: MOST_FRAMES }
     }
 
     /// False if there was no room.
@@ -121,17 +121,17 @@ impl Trail {
 }
 
 /// A thread's flag, raised until this is dropped. It keeps code from being entered twice.
-pub(crate) struct Raised(&'static crate::base::os::Local<Cell<bool>>);
+pub(crate) struct ReentryGuard(&'static crate::base::os::Local<Cell<bool>>);
 
-impl Raised {
+impl ReentryGuard {
     /// `None` if the flag is up already.
     #[inline(always)]
-    pub fn raise(flag: &'static crate::base::os::Local<Cell<bool>>) -> Option<Raised> {
-        (!flag.replace(true)).then(|| Raised(flag))
+    pub fn enter(flag: &'static crate::base::os::Local<Cell<bool>>) -> Option<ReentryGuard> {
+        (!flag.replace(true)).then(|| ReentryGuard(flag))
     }
 }
 
-impl Drop for Raised {
+impl Drop for ReentryGuard {
     #[inline(always)]
     fn drop(&mut self) {
         self.0.set(false);

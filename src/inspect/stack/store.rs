@@ -65,7 +65,7 @@ fn add(hash: usize, addresses: &[usize]) -> Option<StackId> {
     }
     let id = StackId(u32::try_from(BY_ID.len(&writing) + 1).ok()?);
     let (layout, offset) = Layout::new::<Record>().extend(Layout::for_value(addresses)).ok()?;
-    let block = index::take_for_good(layout)?;
+    let block = index::alloc_permanent(layout)?;
     let copy = (block + offset).ptr::<usize>();
     // SAFETY: the block is new, fits both parts and is never freed.
     unsafe {

@@ -4,7 +4,7 @@ use core::cell::Cell;
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 
-use super::{Raised, StackId, gate, origin};
+use super::{ReentryGuard, StackId, gate, origin};
 use crate::base::sync::local;
 use crate::engine::thread;
 
@@ -24,7 +24,7 @@ local! {
 /// Runs `f`, which uses the `backtrace` crate's symbol cache, unless this thread is in the middle
 /// of that: the cache allocates, and an allocation may lead back here.
 fn with_cache(f: impl FnOnce()) {
-    if let Some(_resolving) = Raised::raise(&RESOLVING) {
+    if let Some(_resolving) = ReentryGuard::enter(&RESOLVING) {
         let _inside = gate::enter();
         // The cache outlives the current arena, which may be released.
         thread::internal(f);

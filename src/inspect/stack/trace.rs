@@ -2,7 +2,7 @@
 
 use core::sync::atomic::{AtomicBool, Ordering};
 
-use super::Trail;
+use super::RawStack;
 
 /// The unwinders of Linux may take the loader's lock, which a `fork` does not release in the child.
 static MAY_DEADLOCK: AtomicBool = AtomicBool::new(false);
@@ -16,14 +16,14 @@ crate::base::os::on_load! {
     crate::base::os::on_fork(nothing, nothing, in_child);
 }
 
-/// Fills a trail anew, or leaves it as it is where tracing is not safe.
+/// Fills `stack` anew, or leaves it as it is where tracing is not safe.
 #[inline(never)]
-pub(super) fn trace(trail: &mut Trail) {
+pub(super) fn trace(stack: &mut RawStack) {
     if MAY_DEADLOCK.load(Ordering::Relaxed) {
         return;
     }
-    trail.len = 0;
-    let note = |frame: &backtrace::Frame| !frame.ip().is_null() && trail.push(frame.ip().addr());
+    stack.len = 0;
+    let note = |frame: &backtrace::Frame| !frame.ip().is_null() && stack.push(frame.ip().addr());
     // SAFETY: the crate's lock is there for its symbol cache, which tracing does not touch, and for
     // dbghelp, which it also guards with a mutex of the OS. Taking it here would make an allocation
     // wait for a thread that is symbolising, and for ever in the child of a `fork`.

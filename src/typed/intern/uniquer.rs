@@ -204,9 +204,9 @@ impl Uniquer {
 impl Drop for Uniquer {
     fn drop(&mut self) {
         /// Drops the rest if a destructor panics.
-        struct Rest<I: Iterator<Item = Entry>>(I);
+        struct DropGuard<I: Iterator<Item = Entry>>(I);
 
-        impl<I: Iterator<Item = Entry>> Rest<I> {
+        impl<I: Iterator<Item = Entry>> DropGuard<I> {
             fn drop_values(&mut self) {
                 for entry in &mut self.0 {
                     // SAFETY: the entry is live and comes once, and nothing borrows the uniquer.
@@ -215,13 +215,13 @@ impl Drop for Uniquer {
             }
         }
 
-        impl<I: Iterator<Item = Entry>> Drop for Rest<I> {
+        impl<I: Iterator<Item = Entry>> Drop for DropGuard<I> {
             fn drop(&mut self) {
                 self.drop_values();
             }
         }
 
-        Rest(self.0.entries()).drop_values();
+        DropGuard(self.0.entries()).drop_values();
     }
 }
 

@@ -76,15 +76,15 @@ pub(crate) struct Record {
     links: Links<Record>,
 }
 
-role!(Enrolled: Record.links);
+role!(Registered: Record.links);
 
-struct Roll(List<Enrolled>);
+struct Registry(List<Registered>);
 
 // SAFETY: the tree lock guards the list.
-unsafe impl Sync for Roll {}
+unsafe impl Sync for Registry {}
 
 global! {
-    static ROLL: Roll = Roll(List::new());
+    static REGISTRY: Registry = Registry(List::new());
 }
 
 impl Record {
@@ -119,11 +119,11 @@ impl Record {
     }
 }
 
-/// Keeps a record on the roll.
-pub(super) struct Enrolment(Ptr<Record>);
+/// Keeps a record in the registry.
+pub(super) struct Registration(Ptr<Record>);
 
-impl Enrolment {
-    pub fn new<T>(arena: &Arena) -> Result<Enrolment, AllocError> {
+impl Registration {
+    pub fn new<T>(arena: &Arena) -> Result<Registration, AllocError> {
         let block = thread::internal(|| blocks::take(&Arena::root(), Layout::new::<Record>()))?;
         let [inserted, removed, skipped, most_used, slots] = [0; 5].map(|zero| Counter(AtomicU64::new(zero)));
         let (arena, _tree) = (arena.clone(), Tree::lock());
@@ -141,10 +141,10 @@ impl Enrolment {
             arena,
             links: Links::new(),
         };
-        // SAFETY: the block is new, and is freed only once the record is off the roll.
+        // SAFETY: the block is new, and is freed only once the record is out of the registry.
         let record = unsafe { Ptr::write(Addr::of(block.as_ptr()), record) };
-        ROLL.0.push_back(record);
-        Ok(Enrolment(record))
+        REGISTRY.0.push_back(record);
+        Ok(Registration(record))
     }
 
     #[inline(always)]
@@ -153,10 +153,10 @@ impl Enrolment {
     }
 }
 
-impl Drop for Enrolment {
+impl Drop for Registration {
     fn drop(&mut self) {
         let tree = Tree::lock();
-        ROLL.0.remove(self.0);
+        REGISTRY.0.remove(self.0);
         drop(tree);
         // SAFETY: nothing else reaches the record now, and `new` took its block with this layout.
         unsafe {
@@ -168,14 +168,14 @@ impl Drop for Enrolment {
 }
 
 /// One line for each pool whose memory has not been released.
-fn roll_call() -> Vec<PoolReport> {
-    let standing = || ROLL.0.iter().filter(|record| record.releases == record.arena.0.get().releases.get());
+fn list_pools() -> Vec<PoolReport> {
+    let unreleased = || REGISTRY.0.iter().filter(|record| record.releases == record.arena.0.get().releases.get());
     let mut lines = Vec::new();
     loop {
         let tree = Tree::lock();
-        let count = standing().count();
+        let count = unreleased().count();
         if count <= lines.capacity() {
-            lines.extend(standing().map(|record| record.report()));
+            lines.extend(unreleased().map(|record| record.report()));
             return lines;
         }
         // Nothing may be allocated under the lock.
@@ -186,7 +186,7 @@ fn roll_call() -> Vec<PoolReport> {
 
 /// One line for each type, that with the most bytes first.
 pub(crate) fn census() -> Vec<PoolReport> {
-    let mut lines = roll_call();
+    let mut lines = list_pools();
     let kind = |line: &PoolReport| (line.type_name, line.object_size);
     lines.sort_unstable_by_key(kind);
     lines.dedup_by(|line, sum| {

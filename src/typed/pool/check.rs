@@ -46,7 +46,7 @@ impl<T> Pool<T> {
     }
 
     fn verify_stamp(&self, label: &Label) -> Checked {
-        let inserted = self.enrolment.as_ref().map_or(0, |enrolment| enrolment.record().inserted.get());
+        let inserted = self.registration.as_ref().map_or(0, |registration| registration.record().inserted.get());
         let is_issued = self.stamps.serial(label.stamp()).is_some_and(|serial| serial < inserted);
         ensure(is_issued, "an object has a stamp that its pool never gave", Addr::of(label))
     }
@@ -142,7 +142,7 @@ mod tests {
     #[test]
     fn a_wrong_count_is_found() {
         for linked in [false, true] {
-            let miscounted = fault(linked, |pool| pool.enrolment.as_ref().unwrap().record().removed.add(1));
+            let miscounted = fault(linked, |pool| pool.registration.as_ref().unwrap().record().removed.add(1));
             assert_eq!(miscounted, "a pool miscounts its objects");
         }
     }

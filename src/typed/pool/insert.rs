@@ -4,7 +4,7 @@ use core::any::type_name;
 use core::iter::successors;
 
 use super::errors::Refusal;
-use super::{Enrolment, Id, Index, InsertCause, InsertError, Label, Pool, Slot};
+use super::{Id, Index, InsertCause, InsertError, Label, Pool, Registration, Slot};
 use crate::arena::Arena;
 use crate::typed::AllocError;
 
@@ -17,7 +17,7 @@ impl<T> Pool<T> {
     #[track_caller]
     pub fn insert(&mut self, value: T) -> Id<T> {
         if !self.has_room(None) {
-            self.insist_on_room();
+            self.make_room_or_raise();
         }
         // SAFETY: there is room.
         unsafe { self.place(value, None) }
@@ -105,8 +105,8 @@ impl<T> Pool<T> {
     }
 
     fn grow(&mut self) -> Result<(), AllocError> {
-        if self.enrolment.is_none() {
-            self.enrolment = Some(Enrolment::new::<T>(&self.arena)?);
+        if self.registration.is_none() {
+            self.registration = Some(Registration::new::<T>(&self.arena)?);
         }
         let (start, end) = (self.slots.end(), self.slots.next_end(&self.arena)?);
         // The links come first, so that no slot is ever without room for its link. A pool that may
@@ -166,7 +166,7 @@ impl<T> Pool<T> {
     #[cold]
     #[inline(never)]
     #[track_caller]
-    fn insist_on_room(&mut self) {
+    fn make_room_or_raise(&mut self) {
         match self.make_room(None) {
             Ok(()) => {}
             Err(InsertCause::Alloc(error)) => error.raise(),

@@ -19,7 +19,7 @@ use core::{fmt, ops};
 
 pub use census::PoolReport;
 pub(crate) use census::census;
-use census::{Enrolment, Record};
+use census::{Record, Registration};
 pub use errors::{InsertCause, InsertError, PoolNotEmpty};
 pub use id::Id;
 use id::Index;
@@ -78,7 +78,7 @@ pub struct Pool<T> {
     order: Order,
     stamps: Stamps,
     /// It is there whenever the pool has a slot.
-    enrolment: Option<Enrolment>,
+    registration: Option<Registration>,
     cap: Option<usize>,
     arena: Arena,
 }
@@ -92,7 +92,7 @@ impl<T> Pool<T> {
     /// An empty pool that takes its memory from `arena`, and keeps that alive.
     pub fn new_in(arena: &Arena) -> Pool<T> {
         let (slots, order, stamps) = (Slots::new(), Order::new(), Stamps::new());
-        Pool { slots, used: 1, append_until: 0, order, stamps, enrolment: None, cap: None, arena: arena.clone() }
+        Pool { slots, used: 1, append_until: 0, order, stamps, registration: None, cap: None, arena: arena.clone() }
     }
 
     /// The arena that its memory comes from.
@@ -103,7 +103,7 @@ impl<T> Pool<T> {
     /// The number of objects.
     #[inline]
     pub fn len(&self) -> usize {
-        self.enrolment.as_ref().map_or(0, |enrolment| enrolment.record().len())
+        self.registration.as_ref().map_or(0, |registration| registration.record().len())
     }
 
     /// Whether it has no objects.
@@ -171,7 +171,7 @@ impl<T> Pool<T> {
     #[inline(always)]
     unsafe fn record(&self) -> &Record {
         // SAFETY: the caller's promise.
-        unsafe { self.enrolment.as_ref().unwrap_unchecked().record() }
+        unsafe { self.registration.as_ref().unwrap_unchecked().record() }
     }
 
     #[cold]

@@ -60,7 +60,7 @@ impl<T> Pool<T> {
             }
         }
         self.append_until = 0;
-        self.enrolment.iter().for_each(|enrolment| enrolment.record().is_linked.store(true, Relaxed));
+        self.registration.iter().for_each(|registration| registration.record().is_linked.store(true, Relaxed));
         Ok(())
     }
 }

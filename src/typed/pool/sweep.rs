@@ -63,16 +63,16 @@ impl<T> Pool<T> {
 impl<T> Drop for Pool<T> {
     fn drop(&mut self) {
         /// Drops the rest if a destructor panics.
-        struct Rest<'a, T>(&'a mut Pool<T>);
+        struct DropGuard<'a, T>(&'a mut Pool<T>);
 
-        impl<T> Drop for Rest<'_, T> {
+        impl<T> Drop for DropGuard<'_, T> {
             fn drop(&mut self) {
                 self.0.clear();
             }
         }
 
         if core::mem::needs_drop::<T>() {
-            Rest(self).0.clear();
+            DropGuard(self).0.clear();
         }
     }
 }

@@ -8,7 +8,7 @@ use core::mem::ManuallyDrop;
 use core::ptr::NonNull;
 
 use super::Region;
-use super::space::{Failure, Space, surely};
+use super::space::{Failure, Space, infallible};
 use crate::typed::AllocError;
 
 /// A type of which [`Region::alloc_slice_zeroed`] can make a slice.
@@ -61,7 +61,7 @@ impl Region {
     /// Copies a slice into the region.
     #[inline]
     pub fn alloc_slice_copy<T: Copy>(&self, items: &[T]) -> &mut [T] {
-        surely(self.copy(items))
+        infallible(self.copy(items))
     }
 
     /// Like [`alloc_slice_copy`](Self::alloc_slice_copy), but a failure is an error.
@@ -73,7 +73,7 @@ impl Region {
     /// Makes a slice of `len` zeroes.
     #[inline]
     pub fn alloc_slice_zeroed<T: Zeroable>(&self, len: usize) -> &mut [T] {
-        surely(self.zeroed(len))
+        infallible(self.zeroed(len))
     }
 
     /// Like [`alloc_slice_zeroed`](Self::alloc_slice_zeroed), but a failure is an error.
@@ -85,7 +85,7 @@ impl Region {
     /// Makes a slice of `len` copies of `item`.
     #[inline]
     pub fn alloc_slice_fill<T: Copy>(&self, len: usize, item: T) -> &mut [T] {
-        surely(self.fill(len, |_| item))
+        infallible(self.fill(len, |_| item))
     }
 
     /// Like [`alloc_slice_fill`](Self::alloc_slice_fill), but a failure is an error.
@@ -99,7 +99,7 @@ impl Region {
     #[inline]
     #[cfg_attr(debug_assertions, track_caller)]
     pub fn alloc_slice_fill_with<T>(&self, len: usize, make: impl FnMut(usize) -> T) -> &mut [T] {
-        self.undropped(surely(self.fill(len, make)))
+        self.undropped(infallible(self.fill(len, make)))
     }
 
     /// Like [`alloc_slice_fill_with`](Self::alloc_slice_fill_with), but a failure is an error.
@@ -124,7 +124,7 @@ impl Region {
     #[inline]
     #[cfg_attr(debug_assertions, track_caller)]
     pub fn alloc_slice_from_iter<T>(&self, items: impl IntoIterator<Item = T>) -> &mut [T] {
-        self.undropped(surely(self.collect(items.into_iter())))
+        self.undropped(infallible(self.collect(items.into_iter())))
     }
 
     /// Like [`alloc_slice_from_iter`](Self::alloc_slice_from_iter), but a failure is an error, and

@@ -1,7 +1,7 @@
 //! The untyped memory of one region or scope.
 //!
 //! A space owns its chunks and the loan from its parent, less its loans to its own scopes. Each of
-//! those bytes is in just one of: a record, a block, padding, the window, a tail or a scrap.
+//! those bytes is in just one of: a record, a block, padding, the window, a tail or waste.
 //!
 //! A scope never shares a cursor with its parent. It borrows the far end of the parent's window,
 //! so both can allocate meanwhile, and giving the loan back is the whole of the rewind.
@@ -43,11 +43,11 @@ impl Failure for Infallible {
 }
 
 #[inline(always)]
-pub(super) fn surely<T>(Ok(value): Result<T, Infallible>) -> T {
+pub(super) fn infallible<T>(Ok(value): Result<T, Infallible>) -> T {
     value
 }
 
-enum Supply {
+enum ChunkSource {
     Own(Store),
     /// Both outlive the scope, and cannot move meanwhile.
     Scope {
@@ -66,27 +66,27 @@ pub(super) struct Space {
     chunks: Extents,
     loans: Extents,
     tails: Tails,
-    supply: Supply,
+    source: ChunkSource,
 }
 
 impl Space {
     #[inline]
     pub fn new(arena: Arena) -> Space {
-        Space::with(Extent::EMPTY, Supply::Own(Store::new(arena)))
+        Space::with(Extent::EMPTY, ChunkSource::Own(Store::new(arena)))
     }
 
     #[inline]
-    fn with(window: Extent, supply: Supply) -> Space {
+    fn with(window: Extent, source: ChunkSource) -> Space {
         let (chunks, loans, tails, used) = Default::default();
-        Space { next: Cell::new(window.start), end: Cell::new(window.end), used, chunks, loans, tails, supply }
+        Space { next: Cell::new(window.start), end: Cell::new(window.end), used, chunks, loans, tails, source }
     }
 
     #[inline]
     pub fn store(&self) -> &Store {
-        match &self.supply {
-            Supply::Own(store) => store,
+        match &self.source {
+            ChunkSource::Own(store) => store,
             // SAFETY: the store outlives the scope.
-            Supply::Scope { store, .. } => unsafe { store.as_ref() },
+            ChunkSource::Scope { store, .. } => unsafe { store.as_ref() },
         }
     }
 
@@ -204,8 +204,8 @@ impl Space {
                 loan
             }
         });
-        let supply = Supply::Scope { store: self.store().into(), parent: self.into(), loan };
-        Space::with(loan.map_or(Extent::EMPTY, Extent::payload), supply)
+        let source = ChunkSource::Scope { store: self.store().into(), parent: self.into(), loan };
+        Space::with(loan.map_or(Extent::EMPTY, Extent::payload), source)
     }
 
     /// Ends a scope that has opened no chunk, with less work than its drop. False for any other space.
@@ -214,8 +214,8 @@ impl Space {
     /// On success the space is forgotten, and its blocks are not used again.
     #[inline]
     pub unsafe fn try_close(&self) -> bool {
-        match self.supply {
-            Supply::Scope { parent, loan: Some(loan), .. } if self.chunks.is_empty() => {
+        match self.source {
+            ChunkSource::Scope { parent, loan: Some(loan), .. } if self.chunks.is_empty() => {
                 // SAFETY: the caller's promise, and the parent outlives the scope.
                 unsafe { parent.as_ref().take_back(loan) };
                 true
@@ -261,7 +261,7 @@ impl Space {
 
     /// The chunks and the loan, each of which starts with a record.
     fn holdings(&self) -> impl Iterator<Item = Extent> {
-        self.chunks.iter().chain(if let Supply::Scope { loan, .. } = self.supply { loan } else { None })
+        self.chunks.iter().chain(if let ChunkSource::Scope { loan, .. } = self.source { loan } else { None })
     }
 
     fn free(&self) -> impl Iterator<Item = Extent> {
@@ -277,11 +277,12 @@ impl Space {
         fn bytes(extents: impl Iterator<Item = Extent>) -> usize {
             extents.map(Extent::len).sum()
         }
-        let spare = || matches!(self.supply, Supply::Own(_)).then(|| self.store().spare.iter()).into_iter().flatten();
+        let spare =
+            || matches!(self.source, ChunkSource::Own(_)).then(|| self.store().spare.iter()).into_iter().flatten();
         let held_bytes = bytes(self.holdings().chain(spare())) - bytes(self.loans.iter());
         let used_bytes = self.used.get();
         let available_bytes = bytes(self.free().chain(spare().map(Extent::payload)));
-        let overhead_bytes = RECORD * self.holdings().chain(spare()).count() + self.tails.scraps();
+        let overhead_bytes = RECORD * self.holdings().chain(spare()).count() + self.tails.wasted_bytes();
         let padding_bytes = held_bytes - used_bytes - available_bytes - overhead_bytes;
         let undropped_values = self.store().undropped.get();
         RegionStats { held_bytes, used_bytes, available_bytes, padding_bytes, overhead_bytes, undropped_values }
@@ -293,9 +294,9 @@ impl Drop for Space {
     fn drop(&mut self) {
         // SAFETY: blocks last only as long as their space, and a scope's parent outlives it.
         unsafe {
-            match self.supply {
-                Supply::Own(_) => store::free_all(&self.chunks),
-                Supply::Scope { store, parent, loan } => {
+            match self.source {
+                ChunkSource::Own(_) => store::free_all(&self.chunks),
+                ChunkSource::Scope { store, parent, loan } => {
                     if !self.chunks.is_empty() {
                         store.as_ref().spare.take_over(&self.chunks);
                     }

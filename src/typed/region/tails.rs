@@ -14,7 +14,7 @@ pub(super) struct Tails {
     /// The longest first, unless there have been more than [`DEEPEST`].
     file: Extents,
     /// The sum of those that were too short to file.
-    scraps: Cell<usize>,
+    wasted_bytes: Cell<usize>,
 }
 
 impl Tails {
@@ -23,7 +23,7 @@ impl Tails {
     #[inline]
     pub unsafe fn file(&self, tail: Extent) {
         if tail.len() < RECORD {
-            return self.scraps.set(self.scraps.get() + tail.len());
+            return self.wasted_bytes.set(self.wasted_bytes.get() + tail.len());
         }
         let longer = self.file.iter().take(DEEPEST).take_while(|filed| filed.len() > tail.len()).last();
         // SAFETY: the caller's promise, and the tail is long enough.
@@ -41,7 +41,7 @@ impl Tails {
         self.file.iter()
     }
 
-    pub fn scraps(&self) -> usize {
-        self.scraps.get()
+    pub fn wasted_bytes(&self) -> usize {
+        self.wasted_bytes.get()
     }
 }

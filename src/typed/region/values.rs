@@ -6,7 +6,7 @@ use core::alloc::Layout;
 use core::mem;
 use core::ptr::NonNull;
 
-use super::space::{Failure, surely};
+use super::space::{Failure, infallible};
 use super::{Region, RegionBox};
 use crate::typed::AllocError;
 
@@ -33,7 +33,7 @@ impl Region {
     #[inline(always)]
     #[cfg_attr(debug_assertions, track_caller)]
     pub fn alloc_with<T>(&self, make: impl FnOnce() -> T) -> &mut T {
-        let value = surely(self.place(make));
+        let value = infallible(self.place(make));
         self.note_undropped::<T>(1);
         value
     }
@@ -73,7 +73,7 @@ impl Region {
     /// ```
     #[inline]
     pub fn alloc_owned<T: Send + 'static>(&self, value: T) -> &mut T {
-        surely(self.own(value))
+        infallible(self.own(value))
     }
 
     /// Like [`alloc_owned`](Self::alloc_owned), but a failure is an error, and drops `value`.
@@ -94,7 +94,7 @@ impl Region {
     #[inline]
     pub fn alloc_box<T>(&self, value: T) -> RegionBox<'_, T> {
         // SAFETY: the region neither drops nor reads what it has placed.
-        unsafe { RegionBox::new(surely(self.place(|| value))) }
+        unsafe { RegionBox::new(infallible(self.place(|| value))) }
     }
 
     /// Like [`alloc_box`](Self::alloc_box), but a failure is an error, and drops `value`.
@@ -107,7 +107,7 @@ impl Region {
     /// Gives uninitialised memory, valid until the region is reset or dropped or the scope ends.
     #[inline]
     pub fn alloc_layout(&self, layout: Layout) -> NonNull<u8> {
-        surely(self.space.alloc(layout))
+        infallible(self.space.alloc(layout))
     }
 
     /// Like [`alloc_layout`](Self::alloc_layout), but a failure is an error.

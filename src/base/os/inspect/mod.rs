@@ -10,4 +10,4 @@ mod threads;
 
 pub(crate) use caller::Caller;
 pub(crate) use memory::{Memory, each_data_range, each_readable_mapping, peek};
-pub(crate) use threads::{Stopped, Straggler, ThreadMarks};
+pub(crate) use threads::{Stopped, ThreadMarks, UnstoppedThread};

@@ -67,7 +67,7 @@ impl ThreadMarks {
 }
 
 /// A thread that did not stop: its stack pointer and its marks, if it was asleep.
-pub(crate) type Straggler = Option<(usize, ThreadMarks)>;
+pub(crate) type UnstoppedThread = Option<(usize, ThreadMarks)>;
 
 /// A stopped thread. This lies on its stack, below the registers.
 struct Waiter {
@@ -131,12 +131,19 @@ fn signal() -> Option<c_int> {
     (libc::SIGRTMIN()..libc::SIGRTMAX() - 4).rev().find(claim)
 }
 
+#[derive(Clone, Copy, Default, PartialEq, Eq)]
+enum Activity {
+    /// It runs no code of the program's.
+    Harmless,
+    Asleep,
+    #[default]
+    Running,
+}
+
 /// What the kernel says of a thread and a signal.
 #[derive(Default)]
 struct Status {
-    /// It runs no code of the program's.
-    is_harmless: bool,
-    is_asleep: bool,
+    activity: Activity,
     is_pending: bool,
     is_blocked: bool,
 }
@@ -145,24 +152,27 @@ impl Status {
     fn of(thread: libc::pid_t, signal: Option<c_int>) -> Status {
         let Some(file) = proc::open(format_args!("self/task/{thread}/status")) else {
             let is_gone = std::io::Error::last_os_error().kind() == std::io::ErrorKind::NotFound;
-            return Status { is_harmless: is_gone, ..Status::default() };
+            return Status {
+                activity: if is_gone { Activity::Harmless } else { Activity::Running },
+                ..Status::default()
+            };
         };
         let has_signal = |mask: &str| {
             signal.is_none_or(|signal| u128::from_str_radix(mask, 16).unwrap_or(0) >> (signal - 1) & 1 != 0)
         };
-        let mut status = Status::default();
-        let mut is_named = false;
+        let mut status = Status { activity: Activity::Harmless, ..Status::default() };
         proc::each_line(file, |line| match line.split_once(":\t") {
-            Some(("Name", name)) => (is_named, status.is_harmless) = (true, name == "grove-purge"),
-            Some(("State", state)) => {
-                status.is_harmless |= state.starts_with(['Z', 'X']);
-                status.is_asleep = state.starts_with('S');
-            }
+            Some(("Name", name)) if name != "grove-purge" => status.activity = Activity::Running,
+            Some(("State", state)) if status.activity == Activity::Running => match state.chars().next() {
+                Some('Z' | 'X') => status.activity = Activity::Harmless,
+                Some('S') => status.activity = Activity::Asleep,
+                _ => {}
+            },
             Some(("SigPnd", mask)) => status.is_pending = has_signal(mask),
             Some(("SigBlk", mask)) => status.is_blocked = has_signal(mask),
             _ => {}
         });
-        Status { is_harmless: status.is_harmless || !is_named, ..status }
+        status
     }
 }
 
@@ -171,7 +181,7 @@ pub(crate) struct Stopped(());
 
 impl Stopped {
     /// Stops all the threads that can be, and tells `missed` of the rest.
-    pub fn all_others(mut missed: impl FnMut(Straggler)) -> Stopped {
+    pub fn all_others(mut missed: impl FnMut(UnstoppedThread)) -> Stopped {
         let (stopped, signal, start) = (Stopped(()), signal(), os::now());
         WAITERS.store(null_mut(), Ordering::Release);
         // A thread may start another between the listing and its own stop, so one clean pass is too few.
@@ -183,7 +193,8 @@ impl Stopped {
                     // SAFETY: the signal has a handler.
                     unsafe { libc::syscall(libc::SYS_tgkill, libc::getpid(), thread, signal) };
                 }
-                is_clean &= waited > if status.is_blocked && status.is_asleep { PATIENCE_IF_BLOCKED } else { PATIENCE };
+                let is_asleep = status.activity == Activity::Asleep;
+                is_clean &= waited > if status.is_blocked && is_asleep { PATIENCE_IF_BLOCKED } else { PATIENCE };
             });
             clean_passes = if is_clean { clean_passes + 1 } else { 0 };
             if !is_clean {
@@ -204,7 +215,7 @@ impl Stopped {
         proc::each_thread(|thread| {
             if thread != own && self.waiters().all(|waiter| waiter.thread != thread) {
                 let status = Status::of(thread, signal);
-                if !status.is_harmless {
+                if status.activity != Activity::Harmless {
                     f(thread, status);
                 }
             }

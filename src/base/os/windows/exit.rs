@@ -5,7 +5,7 @@
 //! at once when that happens to a lock of its own, and so does this module.
 //!
 //! No call gives the code that the process is exiting with, but the killed threads got it as
-//! theirs. So handles to some running threads are kept, as witnesses.
+//! theirs. So handles to some running threads are kept.
 
 use core::ffi::c_void;
 use core::ptr::null_mut;
@@ -25,26 +25,27 @@ type IsExiting = unsafe extern "system" fn() -> u8;
 /// `RtlDllShutdownInProgress`, which has no import library.
 static IS_EXITING: Import = Import::new();
 
-struct Witness {
+struct WatchedThread {
     /// Zero in a free entry.
     id: AtomicU32,
     handle: AtomicPtr<c_void>,
 }
 
 /// They change only under the loader's lock, which `ExitProcess` takes before it kills.
-static WITNESSES: [Witness; 64] = [const { Witness { id: AtomicU32::new(0), handle: AtomicPtr::new(null_mut()) } }; 64];
+static WATCHED: [WatchedThread; 64] =
+    [const { WatchedThread { id: AtomicU32::new(0), handle: AtomicPtr::new(null_mut()) } }; 64];
 
 pub(super) fn prepare() {
     // SAFETY: the names are terminated, and ntdll is in every process.
     unsafe { IS_EXITING.find(w!("ntdll.dll"), s!("RtlDllShutdownInProgress")) };
 }
 
-fn witness(id: u32) -> Option<&'static Witness> {
-    WITNESSES.iter().find(|witness| witness.id.load(Relaxed) == id)
+fn find_watched(id: u32) -> Option<&'static WatchedThread> {
+    WATCHED.iter().find(|watched| watched.id.load(Relaxed) == id)
 }
 
 pub(super) fn watch_this_thread() {
-    let Some(free) = witness(0) else { return };
+    let Some(free) = find_watched(0) else { return };
     // SAFETY: neither call has preconditions.
     let (id, handle) = unsafe {
         let id = GetCurrentThreadId();
@@ -58,7 +59,7 @@ pub(super) fn watch_this_thread() {
 
 pub(super) fn forget_this_thread() {
     // SAFETY: it has no preconditions.
-    let Some(own) = witness(unsafe { GetCurrentThreadId() }) else { return };
+    let Some(own) = find_watched(unsafe { GetCurrentThreadId() }) else { return };
     own.id.store(0, Relaxed);
     // SAFETY: the handle is open, and nothing else leads to it.
     unsafe { CloseHandle(own.handle.swap(null_mut(), Relaxed)) };
@@ -69,7 +70,7 @@ pub(super) fn forget_this_thread() {
 pub(super) fn end_if_left_alone() {
     // SAFETY: the function has this type, and no preconditions.
     if unsafe { IS_EXITING.get::<IsExiting>().is_some_and(|ask| ask() != 0) } {
-        let handles = WITNESSES.iter().map(|witness| witness.handle.load(Relaxed)).filter(|handle| !handle.is_null());
+        let handles = WATCHED.iter().map(|watched| watched.handle.load(Relaxed)).filter(|handle| !handle.is_null());
         // The latest, since `TerminateThread` may have left one behind long ago.
         let code = handles.filter_map(death_of).max().map_or(STATUS_THREAD_IS_TERMINATING as u32, |(_, code)| code);
         // SAFETY: it has no preconditions.

@@ -13,7 +13,7 @@ use core::cell::Cell;
 
 use rule::{Kind, Rule};
 
-use super::Trail;
+use super::RawStack;
 use super::index::{self, Index};
 use crate::base::os::unwinding;
 use crate::base::sync::local;
@@ -36,15 +36,15 @@ struct Registers {
     fp: usize,
 }
 
-/// Fills an empty trail, starting with the function that this is inlined into. On
-/// false it has met a frame or a stack that it does not know, and the trail ends there.
+/// Fills an empty `stack`, starting with the function that this is inlined into. On
+/// false it has met a frame or a stack that it does not know, and `stack` ends there.
 #[inline(always)]
-pub(super) fn walk(trail: &mut Trail) -> bool {
+pub(super) fn walk(stack: &mut RawStack) -> bool {
     let (low, high) = BOUNDS.get().unwrap_or_else(find_bounds);
     let registers = arch::registers();
     // A signal handler or a coroutine may be on a stack of its own.
     // SAFETY: the thread's stack is mapped from the stack pointer up.
-    (low..high).contains(&registers.sp) && unsafe { follow(registers, high, trail) }
+    (low..high).contains(&registers.sp) && unsafe { follow(registers, high, stack) }
 }
 
 #[cold]
@@ -60,11 +60,11 @@ fn find_bounds() -> (usize, usize) {
 /// # Safety
 /// Memory from `sp` up to `high` is readable. Nothing else is read, whatever it or the rules say.
 #[inline(always)]
-unsafe fn follow(Registers { mut pc, mut sp, mut fp }: Registers, high: usize, trail: &mut Trail) -> bool {
+unsafe fn follow(Registers { mut pc, mut sp, mut fp }: Registers, high: usize, stack: &mut RawStack) -> bool {
     let mut rules = RULES.view();
-    for (at, slot) in trail.addresses[..trail.most].iter_mut().enumerate() {
+    for (at, slot) in stack.addresses[..stack.most].iter_mut().enumerate() {
         slot.write(pc);
-        trail.len = at + 1;
+        stack.len = at + 1;
         let rule = rules.find(pc, |_| true).map(Rule).unwrap_or_else(|| {
             let rule = learn(pc);
             rules = RULES.view();

@@ -10,14 +10,14 @@ use super::*;
 /// them all. Tells whether the walk got to the end by itself.
 #[inline(never)]
 fn walks_alone() -> bool {
-    let (mut walked, mut traced) = (Trail::new(), Trail::new());
+    let (mut walked, mut traced) = (RawStack::new(), RawStack::new());
     let is_whole = walk(&mut walked);
     trace(&mut traced);
     let (walked, traced, captured) = (walked.addresses(), traced.addresses(), capture().addresses());
     if let [_, walked @ ..] = walked
         && let Some(caller) = walked.first()
     {
-        let from_caller = |trail: &[usize]| trail[trail.iter().position(|pc| pc == caller).unwrap()..].to_vec();
+        let from_caller = |stack: &[usize]| stack[stack.iter().position(|pc| pc == caller).unwrap()..].to_vec();
         let expected = from_caller(traced);
         if traced.len() == MOST_FRAMES {
             assert!(walked.len() == MOST_FRAMES - 1 && walked.starts_with(&expected));
@@ -79,14 +79,14 @@ fn a_frame_of_a_mebibyte_is_walked() {
 
 #[test]
 fn frames_of_the_c_library_are_walked() {
-    static VERDICT: AtomicU8 = AtomicU8::new(0);
+    static RESULT: AtomicU8 = AtomicU8::new(0);
     extern "C" fn compare(_: *const libc::c_void, _: *const libc::c_void) -> libc::c_int {
-        VERDICT.store(walks_alone().into(), Ordering::Relaxed);
+        RESULT.store(walks_alone().into(), Ordering::Relaxed);
         0
     }
     // SAFETY: the array has two elements of one byte.
     unsafe { libc::qsort([0u8; 2].as_mut_ptr().cast(), 2, 1, Some(compare)) };
-    assert_eq!(VERDICT.load(Ordering::Relaxed), 1);
+    assert_eq!(RESULT.load(Ordering::Relaxed), 1);
 }
 
 #[test]
@@ -139,10 +139,10 @@ fn a_corrupt_stack_is_not_followed_out_of_its_bounds() {
     let frames_from = |pc, fp: fn(usize) -> usize| {
         // The stack is the middle four words. Any of the others would pass for a frame.
         let words = black_box([by_sp; 12]);
-        let (sp, mut trail) = (words[4..].as_ptr().expose_provenance(), Trail::new());
+        let (sp, mut stack) = (words[4..].as_ptr().expose_provenance(), RawStack::new());
         // SAFETY: the range is part of `words`.
-        assert!(!unsafe { follow(Registers { pc, sp, fp: fp(sp) }, sp + 4 * WORD, &mut trail) });
-        trail.len - 1
+        assert!(!unsafe { follow(Registers { pc, sp, fp: fp(sp) }, sp + 4 * WORD, &mut stack) });
+        stack.len - 1
     };
     assert_eq!(frames_from(by_sp, |_| 0), 2);
     assert_eq!(frames_from(by_fp, |sp| sp), 2);
