@@ -101,7 +101,7 @@ unsafe fn relocate_with_handle(block: Addr, old: Layout, new: Layout) -> Option<
     attempt(Limits::Enforced).map_or_else(again, Some)
 }
 
-/// With `debug-tracking` these blocks are only proxies, which are best left untouched.
+/// With `debug-tracking` these blocks are only counted, and are best left untouched.
 ///
 /// # Safety
 /// The blocks are apart, and both are this long.
