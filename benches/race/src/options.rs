@@ -13,7 +13,7 @@ Usage: cargo run --release --manifest-path benches/race/Cargo.toml -- [OPTIONS]
   --rows A,B        rows or groups to run (default: all)
   --allocators A,B  any of glibc, mimalloc, jemalloc, snmalloc, grove (default: all);
                     a row with a fixed subject and baseline runs both regardless
-  --rounds N        runs of each, of which the median counts (default: 7, and 3 for memory)
+  --rounds N        runs of each, of which the median counts (default: 7, and 3 for memory and pages)
   --profile P       release, lto or both (default: both); only bound and programs run in lto
   --write           also update docs/benchmarks.md and its chart; needs whole groups and all allocators
   --list            list the groups and rows

@@ -2,8 +2,10 @@
 
 use crate::allocator::Allocator;
 use crate::binary::Binary;
-use crate::goal::Goal;
+use crate::goal::{Figure, Goal};
 use std::fmt;
+
+pub const FIGURES: [Figure; 2] = [Figure::TIME, Figure::PEAK_RSS];
 
 pub struct Row {
     /// The name on the command line and in tables, unique among all rows and groups.
@@ -13,6 +15,8 @@ pub struct Row {
     pub entrants: Entrants,
     /// Rows without one show both time and peak RSS.
     pub goal: Option<Goal>,
+    /// Its time and its memory, in a table of pages.
+    pub figures: [Figure; 2],
     /// Neighbours of one family get a line for the geometric mean of their ratios, under this name.
     pub family: Option<&'static str>,
 }
@@ -30,13 +34,13 @@ pub enum Entrants {
 
 impl Row {
     pub fn new(name: &str, about: &'static str, entrants: Entrants, goal: Goal) -> Row {
-        Row { name: name.to_owned(), about, entrants, goal: Some(goal), family: None }
+        Row { name: name.to_owned(), about, entrants, goal: Some(goal), figures: FIGURES, family: None }
     }
 
     /// Races a workload under each allocator.
     pub fn open(workload: &workloads::Row, goal: Option<Goal>) -> Row {
         let &workloads::Row { name, about, .. } = workload;
-        Row { name: name.to_owned(), about, entrants: Entrants::Allocators(name), goal, family: None }
+        Row { name: name.to_owned(), about, entrants: Entrants::Allocators(name), goal, figures: FIGURES, family: None }
     }
 
     pub fn runs(&self, allocators: &[Allocator]) -> Vec<Run> {

@@ -3,6 +3,7 @@
 mod arenas;
 mod collections;
 mod memory;
+mod pages;
 mod profiling;
 mod regions;
 mod scaling;
@@ -45,6 +46,7 @@ pub fn all() -> Vec<Group> {
         scaling::contention(),
         arenas::group(),
         memory::group(),
+        pages::group(),
         memory::big_blocks(),
         regions::group(),
         collections::group(),

@@ -2,7 +2,7 @@
 
 use super::Group;
 use crate::binary::Binary;
-use crate::row::{Entrants, Row, Run};
+use crate::row::{Entrants, FIGURES, Row, Run};
 use crate::tables::Layout;
 
 const LOCKS: Binary = Binary { target: "counted", features: &[] };
@@ -24,6 +24,7 @@ pub fn contention() -> Group {
             Run::new(WRITES, &["--contended", workload]),
         ]),
         goal: None,
+        figures: FIGURES,
         family: None,
     });
     Group { rounds: 1, ..Group::new("contention", "Sharing for each 1,000 operations", Layout::Contention, rows) }

@@ -3,6 +3,7 @@
 mod contention;
 mod growth;
 pub mod page;
+mod pages;
 mod standings;
 mod targets;
 
@@ -18,6 +19,8 @@ pub enum Layout {
     Standings,
     /// Each row's own figure under each allocator, with Grove's target.
     Targets,
+    /// Time and memory under each allocator, with targets that follow Grove's peers.
+    Pages,
     /// A subject, a baseline, their ratio and its target.
     Ratios(page::Summary),
     /// Time under each allocator at two scales, and their ratio.
@@ -32,6 +35,7 @@ pub fn render(group: &Group, profile: Profile, allocators: &[Allocator], outcome
     match group.layout {
         Layout::Standings => standings::render(&title, allocators, outcomes),
         Layout::Targets => format!("**{title}**\n\n{}", targets::by_allocator(allocators, outcomes)),
+        Layout::Pages => format!("**{title}**\n\n{}", pages::render(allocators, outcomes)),
         Layout::Ratios(_) => format!("**{title}**\n\n{}", targets::ratios(outcomes)),
         Layout::Growth => format!("**{title}**\n\n{}", markdown::table(&growth::lines(allocators, outcomes))),
         Layout::Contention => format!("**{title}**\n\n{}", contention::render(outcomes)),

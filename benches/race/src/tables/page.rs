@@ -1,7 +1,7 @@
 //! The sections of the benchmarks page, which are shorter than the terminal's tables and have no targets.
 
 use super::targets::{figures, number, ratio_cell};
-use super::{Layout, contention, growth, standings};
+use super::{Layout, contention, growth, pages, standings};
 use crate::allocator::Allocator;
 use crate::groups::Group;
 use crate::markdown;
@@ -27,6 +27,7 @@ pub fn section(group: &Group, profile: Profile, outcomes: &[Outcome]) -> String 
         Layout::Standings if profile == Profile::Lto => return means(outcomes) + &rounds,
         Layout::Standings => (standings::side_by_side(outcomes), 1),
         Layout::Targets => (by_allocator(outcomes), 2),
+        Layout::Pages => (pages::side_by_side(&Allocator::ALL, outcomes), 1),
         Layout::Growth => (growth::lines(&Allocator::ALL, outcomes), 1),
         Layout::Contention => (contention::limits(outcomes), 2),
         Layout::Ratios(Summary::Table) => (ratios(outcomes), 2),

@@ -55,7 +55,7 @@ fn line(name: &str, goal: Goal, cells: impl IntoIterator<Item = String>, judged:
     line
 }
 
-fn verdict(target: Target, judged: Option<f64>) -> &'static str {
+pub fn verdict(target: Target, judged: Option<f64>) -> &'static str {
     judged.map_or("", |value| if target.is_met_by(value) { "yes" } else { "no" })
 }
 

@@ -7,6 +7,7 @@ mod block;
 pub mod bound;
 mod child;
 pub mod memory;
+pub mod pages;
 pub mod paired;
 pub mod programs;
 mod reading;
@@ -32,9 +33,17 @@ pub struct Row {
 
 /// The rows that every binary has.
 fn rows() -> impl Iterator<Item = &'static Row> + Clone {
-    [bound::ROWS, programs::ROWS, scaling::ROWS, memory::ROWS, big_blocks::ROWS, &[paired::requests::PLAIN]]
-        .into_iter()
-        .flatten()
+    [
+        bound::ROWS,
+        programs::ROWS,
+        scaling::ROWS,
+        memory::ROWS,
+        pages::ROWS,
+        big_blocks::ROWS,
+        &[paired::requests::PLAIN],
+    ]
+    .into_iter()
+    .flatten()
 }
 
 #[cfg(test)]
