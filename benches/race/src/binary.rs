@@ -37,16 +37,24 @@ pub fn build(profile: Profile, binaries: impl Iterator<Item = Binary>) -> Result
     // Cargo gives a target one file whatever its features, so the plain builds come last.
     let directory = target_directory().join(profile.name());
     for binary in featured {
-        cargo_build(profile, &[binary], binary.features)?;
+        let features = binary.features.iter().flat_map(|&feature| ["--features", feature]);
+        cargo_build(profile, features.chain(["--bin", binary.target]))?;
         let (built, kept) = (directory.join(binary.target), directory.join(binary.name()));
         fs::copy(&built, &kept)
             .and_then(|_| fs::remove_file(&built))
             .map_err(|error| format!("cannot move {} to {}: {error}", built.display(), kept.display()))?;
     }
     if !plain.is_empty() {
-        cargo_build(profile, &plain, &[])?;
+        cargo_build(profile, plain.iter().flat_map(|binary| ["--bin", binary.target]))?;
     }
     Ok(directory)
+}
+
+/// Builds a package that is a shared library, and returns the absolute path of its file.
+pub fn build_library(name: &'static str) -> Result<PathBuf> {
+    cargo_build(Profile::Release, ["--package", name])?;
+    let file = target_directory().join(Profile::Release.name()).join(format!("lib{name}.so"));
+    file.canonicalize().map_err(|error| format!("cannot find {}: {error}", file.display()))
 }
 
 fn package() -> &'static Path {
@@ -57,14 +65,13 @@ fn target_directory() -> PathBuf {
     env::var_os("CARGO_TARGET_DIR").map_or_else(|| package().join("target"), PathBuf::from)
 }
 
-fn cargo_build(profile: Profile, binaries: &[Binary], features: &[&str]) -> Result<()> {
+fn cargo_build(profile: Profile, args: impl IntoIterator<Item = &'static str>) -> Result<()> {
     let status = Command::new(env::var_os("CARGO").unwrap_or_else(|| "cargo".into()))
         .args(["build", "--profile", profile.name(), "--manifest-path"])
         .arg(package().join("Cargo.toml"))
         .arg("--target-dir")
         .arg(target_directory())
-        .args(binaries.iter().flat_map(|binary| ["--bin", binary.target]))
-        .args(features.iter().flat_map(|feature| ["--features", feature]))
+        .args(args)
         .status()
         .map_err(|error| format!("cannot run cargo: {error}"))?;
     status.success().then_some(()).ok_or_else(|| format!("the build with profile `{}` failed", profile.name()))

@@ -42,7 +42,7 @@ fn mark(x: f64, y: f64, colour: &str, outline: &str) -> String {
     format!(r#"<path d="M{x:.1} {y:.0}{outline}" fill="{colour}" opacity=".85"/>"#)
 }
 
-/// Every row has been run under [`Allocator::ALL`].
+/// Every row has been run under [`Allocator::DEFAULTS`].
 pub fn draw(outcomes: &[Outcome]) -> String {
     let bottom = TOP + outcomes.len() as f64 * ROW_HEIGHT;
     let (width, height) = (x_of(1, AXIS.1) + GAP / 2.0, bottom + 30.0);
@@ -99,7 +99,7 @@ mod tests {
         let run = |allocator| {
             vec![Reading { seconds: if allocator == Mimalloc { 2.0 } else { 1.0 }, peak_kib: 1, ..Reading::default() }]
         };
-        let svg = draw(&[Outcome { row: &row, readings: Allocator::ALL.map(run).to_vec() }]);
+        let svg = draw(&[Outcome { row: &row, readings: Allocator::DEFAULTS.map(run).to_vec(), twin: None }]);
         assert!(svg.contains(&mark(x_of(0, 2.0), TOP + ROW_HEIGHT / 2.0, PEERS[3].1, PEERS[3].2)));
         assert!(svg.contains(">&lt;b>&amp;<"));
     }

@@ -10,7 +10,7 @@ pub fn describe() -> String {
         cores.map(|cores| format!("{cores} cores")),
         memory(),
         output("uname", "-sr"),
-        huge_pages(),
+        huge_page_policy().map(|policy| format!("transparent huge pages `{policy}`")),
         output("getconf", "GNU_LIBC_VERSION"),
         output("rustc", "--version"),
     ];
@@ -23,10 +23,10 @@ fn memory() -> Option<String> {
     Some(format!("{:.0} GiB", kib / f64::from(1 << 20)))
 }
 
-fn huge_pages() -> Option<String> {
+pub fn huge_page_policy() -> Option<String> {
     let modes = fs::read_to_string("/sys/kernel/mm/transparent_hugepage/enabled").ok()?;
     let (mode, _) = modes.split_once('[')?.1.split_once(']')?;
-    Some(format!("transparent huge pages `{mode}`"))
+    Some(mode.to_owned())
 }
 
 /// The value on the first `key: value` line of a file.

@@ -6,6 +6,7 @@ mod chart;
 mod docs;
 mod goal;
 mod groups;
+mod huge_pages;
 mod machine;
 mod markdown;
 mod options;
@@ -15,6 +16,7 @@ mod row;
 mod stats;
 mod tables;
 
+use huge_pages::HugePages;
 use options::{Action, Options};
 use profile::Profile;
 use std::process::ExitCode;
@@ -56,21 +58,30 @@ fn race(options: &Options) -> Result<()> {
     if options.write {
         docs::check(&section_names(options))?;
     }
+    let environment = options.huge_pages.prepare()?;
     let build = |&profile| {
-        let rows = options.groups_in(profile).flat_map(|group| &group.rows);
-        binary::build(profile, rows.flat_map(|row| row.runs(&options.allocators)).map(|run| run.binary))
+        let groups = options.groups_in(profile);
+        let runs = groups.flat_map(|group| group.rows.iter().flat_map(|row| row.runs(&group.allocators)));
+        binary::build(profile, runs.map(|run| run.binary))
     };
     let directories: Vec<_> = options.profiles.iter().map(build).collect::<Result<_>>()?;
 
     let mut sections = vec![machine::describe()];
     println!("{}", sections[0]);
+    if options.huge_pages != HugePages::Machine {
+        println!("These runs have transparent huge pages `{}`.\n", options.huge_pages.name());
+    }
     let mut charted = Vec::new();
     for (&profile, directory) in options.profiles.iter().zip(&directories) {
         for group in options.groups_in(profile) {
-            let outcomes = race::run(directory, &group.rows, &options.allocators, group.rounds)?;
-            println!("{}", tables::render(group, profile, &options.allocators, &outcomes));
+            let outcomes = race::run(directory, &environment, group)?;
+            println!("{}", tables::render(group, profile, &outcomes));
             if options.write {
-                sections.push(tables::page::section(group, profile, &outcomes));
+                let section = match (profile, options.huge_pages) {
+                    (Profile::Release, HugePages::Machine) => tables::page::section,
+                    _ => tables::page::means,
+                };
+                sections.push(section(group, &outcomes));
             }
             if profile == Profile::Release && chart::GROUPS.contains(&group.name) {
                 charted.push(outcomes);
@@ -88,9 +99,28 @@ fn race(options: &Options) -> Result<()> {
 
 /// The names of the sections that [`race`] produces, in its order.
 fn section_names(options: &Options) -> Vec<String> {
+    let policy = match options.huge_pages {
+        HugePages::Machine => String::new(),
+        other => format!("-{}", other.name()),
+    };
     let mut names = vec!["hardware".to_owned()];
     for &profile in &options.profiles {
-        names.extend(options.groups_in(profile).map(|group| format!("{}-{}", group.name, profile.name())));
+        names.extend(options.groups_in(profile).map(|group| format!("{}-{}{policy}", group.name, profile.name())));
     }
     names
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_page_has_a_place_for_every_table() {
+        for line in ["--write", "--rows=apps,pages --huge-pages=never", "--rows=apps,pages --huge-pages=always"] {
+            let Ok(Action::Race(options)) = options::parse(line.split(' ').map(str::to_owned)) else {
+                panic!("`{line}` is refused");
+            };
+            assert_eq!(docs::check(&section_names(&options)), Ok(()));
+        }
+    }
 }

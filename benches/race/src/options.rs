@@ -3,6 +3,7 @@
 use crate::Result;
 use crate::allocator::Allocator;
 use crate::groups::{self, Group};
+use crate::huge_pages::HugePages;
 use crate::profile::Profile;
 
 pub const USAGE: &str = "\
@@ -11,11 +12,13 @@ Races Grove against other allocators and prints Markdown tables.
 Usage: cargo run --release --manifest-path benches/race/Cargo.toml -- [OPTIONS]
 
   --rows A,B        rows or groups to run (default: all)
-  --allocators A,B  any of glibc, mimalloc, jemalloc, snmalloc, grove (default: all);
+  --allocators A,B  any of glibc, mimalloc, jemalloc, snmalloc, grove and, for memory, jemalloc-bg (default: all);
                     a row with a fixed subject and baseline runs both regardless
   --rounds N        runs of each, of which the median counts (default: 7, and 3 for memory and pages)
   --profile P       release, lto or both (default: both); only bound and programs run in lto
-  --write           also update docs/benchmarks.md and its chart; needs whole groups and all allocators
+  --huge-pages H    machine, never or always (default: machine); it changes no setting of the machine
+  --write           also update docs/benchmarks.md and its chart; needs whole groups and all allocators;
+                    with never or always, the page has room for apps and pages
   --list            list the groups and rows
   --help            print this
 ";
@@ -27,10 +30,10 @@ pub enum Action {
 }
 
 pub struct Options {
-    /// The chosen groups, with only their chosen rows. None is empty.
+    /// The chosen groups, with only their chosen rows and allocators. None is empty.
     pub groups: Vec<Group>,
-    pub allocators: Vec<Allocator>,
     pub profiles: Vec<Profile>,
+    pub huge_pages: HugePages,
     pub write: bool,
 }
 
@@ -43,10 +46,11 @@ impl Options {
 pub fn parse(mut args: impl Iterator<Item = String>) -> Result<Action> {
     let mut options = Options {
         groups: groups::all(),
-        allocators: Allocator::ALL.to_vec(),
         profiles: Profile::ALL.to_vec(),
+        huge_pages: HugePages::Machine,
         write: false,
     };
+    let mut chosen_allocators = Allocator::ALL.to_vec();
     let mut chosen_rounds = None;
     while let Some(arg) = args.next() {
         let (flag, attached) = match arg.split_once('=') {
@@ -56,9 +60,10 @@ pub fn parse(mut args: impl Iterator<Item = String>) -> Result<Action> {
         let value = || attached.or_else(|| args.next()).ok_or(format!("{flag} needs a value"));
         match flag {
             "--rows" => options.groups = select(&value()?)?,
-            "--allocators" => options.allocators = allocators(&value()?)?,
+            "--allocators" => chosen_allocators = allocators(&value()?)?,
             "--rounds" => chosen_rounds = Some(rounds(&value()?)?),
             "--profile" => options.profiles = profiles(&value()?)?,
+            "--huge-pages" => options.huge_pages = HugePages::parse(&value()?)?,
             _ if arg == "--write" => options.write = true,
             _ if arg == "--list" => return Ok(Action::List),
             _ if arg == "--help" || arg == "-h" => return Ok(Action::Help),
@@ -67,11 +72,15 @@ pub fn parse(mut args: impl Iterator<Item = String>) -> Result<Action> {
     }
     for group in &mut options.groups {
         group.rounds = chosen_rounds.unwrap_or(group.rounds);
+        group.allocators.retain(|allocator| chosen_allocators.contains(allocator));
+        if let Some(row) = group.rows.iter().find(|row| row.runs(&group.allocators).is_empty()) {
+            return Err(format!("none of these --allocators runs the row `{}`", row.name));
+        }
     }
     if options.profiles.iter().all(|&profile| options.groups_in(profile).next().is_none()) {
         return Err("none of these rows runs in that --profile".into());
     }
-    if options.write && !(options.groups.iter().all(is_whole) && options.allocators == Allocator::ALL) {
+    if options.write && !(options.groups.iter().all(is_whole) && chosen_allocators == Allocator::ALL) {
         return Err("--write replaces whole tables, so it needs whole groups and all allocators".into());
     }
     Ok(Action::Race(options))
@@ -138,6 +147,15 @@ mod tests {
     }
 
     #[test]
+    fn jemalloc_with_background_threads_runs_only_the_memory_rows() {
+        let Ok(Action::Race(options)) = parse_line("--rows pairs,burst --allocators grove,jemalloc-bg") else {
+            panic!("refused");
+        };
+        assert_eq!(options.groups[0].allocators, [Allocator::Grove]);
+        assert_eq!(options.groups[1].allocators, [Allocator::JemallocBg, Allocator::Grove]);
+    }
+
+    #[test]
     fn an_error_names_the_bad_argument() {
         for (line, culprit) in [
             ("--rows pears", "`pears`"),
@@ -146,6 +164,8 @@ mod tests {
             ("--rounds", "--rounds"),
             ("--profile debug", "`debug`"),
             ("--rows memory --profile lto", "--profile"),
+            ("--huge-pages sometimes", "`sometimes`"),
+            ("--rows burst,pairs --allocators jemalloc-bg", "`pairs`"),
             ("--write=no", "`--write=no`"),
             ("--write --rows pairs", "--write"),
         ] {

@@ -1,8 +1,9 @@
 //! Running the binaries, interleaved, and checking that they agree.
 
 use crate::Result;
-use crate::allocator::Allocator;
 use crate::goal::Figure;
+use crate::groups::Group;
+use crate::huge_pages::Environment;
 use crate::row::{Row, Run};
 use std::path::Path;
 use std::process::{Command, Stdio};
@@ -13,6 +14,8 @@ pub struct Outcome<'a> {
     pub row: &'a Row,
     /// By entrant, then by round.
     pub readings: Vec<Vec<Reading>>,
+    /// The index of Grove among the entrants, and the readings of a second entry of the same command.
+    pub twin: Option<(usize, Vec<Reading>)>,
 }
 
 impl Outcome<'_> {
@@ -26,30 +29,36 @@ impl Outcome<'_> {
 ///
 /// A round runs every row once, so that a spell of noise spoils one run of several rows and not
 /// every run of one. Each round starts each row with its next entrant.
-pub fn run<'a>(directory: &Path, rows: &'a [Row], allocators: &[Allocator], rounds: usize) -> Result<Vec<Outcome<'a>>> {
-    let mut outcomes: Vec<_> = rows.iter().map(|row| Outcome { row, readings: Vec::new() }).collect();
-    for round in 0..rounds {
+pub fn run<'a>(directory: &Path, environment: &Environment, group: &'a Group) -> Result<Vec<Outcome<'a>>> {
+    let Group { rows, allocators, rounds, .. } = group;
+    let mut outcomes = Vec::from_iter(rows.iter().map(|row| Outcome { row, readings: Vec::new(), twin: None }));
+    for round in 0..*rounds {
         eprint!("round {}/{rounds}:", round + 1);
-        let result = outcomes.iter_mut().try_for_each(|Outcome { row, readings }| {
+        let result = outcomes.iter_mut().try_for_each(|Outcome { row, readings, .. }| {
             eprint!(" {}", row.name);
-            let runs = row.runs(allocators);
+            let mut runs = row.runs(allocators);
+            runs.extend(row.subject(allocators).map(|column| runs[column].clone()));
             readings.resize(runs.len(), Vec::new());
             for turn in 0..runs.len() {
                 let column = (round + turn) % runs.len();
-                readings[column].push(run_once(directory, &runs[column])?);
+                readings[column].push(run_once(directory, environment, &runs[column])?);
             }
             check_agreement(&runs, readings)
         });
         eprintln!();
         result?;
     }
+    for Outcome { row, readings, twin } in &mut outcomes {
+        *twin = row.subject(allocators).and_then(|column| Some((column, readings.pop()?)));
+    }
     Ok(outcomes)
 }
 
-fn run_once(directory: &Path, run: &Run) -> Result<Reading> {
+fn run_once(directory: &Path, environment: &Environment, run: &Run) -> Result<Reading> {
     let command = format!("`{}/{run}`", directory.display());
     let output = Command::new(directory.join(run.binary.name()))
         .args(&run.args)
+        .envs(environment.iter().cloned())
         .stderr(Stdio::inherit())
         .output()
         .map_err(|error| format!("cannot run {command}: {error}"))?;
@@ -74,6 +83,7 @@ fn check_agreement(runs: &[Run], readings: &[Vec<Reading>]) -> Result<()> {
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::allocator::Allocator;
     use crate::binary::Binary;
 
     #[test]

@@ -23,8 +23,11 @@ pub struct Row {
 
 /// What runs for a row. All must give the same checksum.
 pub enum Entrants {
-    /// One workload under each allocator.
-    Allocators(&'static str),
+    /// One workload under each allocator, built with some cargo features.
+    Allocators {
+        workload: &'static str,
+        features: &'static [&'static str],
+    },
     /// A subject, then its baseline.
     Pair(Run, Run),
     Alone(Run),
@@ -40,17 +43,28 @@ impl Row {
     /// Races a workload under each allocator.
     pub fn open(workload: &workloads::Row, goal: Option<Goal>) -> Row {
         let &workloads::Row { name, about, .. } = workload;
-        Row { name: name.to_owned(), about, entrants: Entrants::Allocators(name), goal, figures: FIGURES, family: None }
+        let entrants = Entrants::Allocators { workload: name, features: &[] };
+        Row { name: name.to_owned(), about, entrants, goal, figures: FIGURES, family: None }
     }
 
     pub fn runs(&self, allocators: &[Allocator]) -> Vec<Run> {
         match &self.entrants {
-            Entrants::Allocators(workload) => {
-                allocators.iter().map(|&allocator| Run::new(Binary::of(allocator), &[workload])).collect()
+            &Entrants::Allocators { workload, features } => {
+                let run = |&allocator| Run::new(Binary { features, ..Binary::of(allocator) }, &[workload]);
+                allocators.iter().map(run).collect()
             }
             Entrants::Pair(subject, baseline) => vec![subject.clone(), baseline.clone()],
             Entrants::Alone(subject) => vec![subject.clone()],
             Entrants::Several(runs) => runs.clone(),
+        }
+    }
+
+    /// Which of [`Row::runs`] is Grove's figure in the table.
+    pub fn subject(&self, allocators: &[Allocator]) -> Option<usize> {
+        match self.entrants {
+            Entrants::Allocators { .. } => allocators.iter().position(|&allocator| allocator == Allocator::Grove),
+            Entrants::Pair(..) | Entrants::Alone(_) => Some(0),
+            Entrants::Several(_) => None,
         }
     }
 }

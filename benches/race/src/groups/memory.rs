@@ -24,7 +24,7 @@ pub fn group() -> Group {
         (TINY, Figure::ANONYMOUS_RSS, 0.7),
     ];
     let rows = rows.map(|(workload, figure, mib)| Row::open(&workload, Some(Goal { figure, target: AtMost(mib) })));
-    Group { rounds: 3, ..Group::new("memory", "Memory", Layout::Targets, rows) }
+    Group { allocators: Allocator::ALL.to_vec(), rounds: 3, ..Group::new("memory", "Memory", Layout::Targets, rows) }
 }
 
 pub fn big_blocks() -> Group {

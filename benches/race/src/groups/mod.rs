@@ -12,7 +12,7 @@ mod tracking;
 use crate::allocator::Allocator;
 use crate::binary::Binary;
 use crate::profile::Profile;
-use crate::row::Row;
+use crate::row::{Entrants, Row};
 use crate::tables::Layout;
 
 const GROVE: Binary = Binary::of(Allocator::Grove);
@@ -26,6 +26,8 @@ pub struct Group {
     pub layout: Layout,
     /// The profiles that it runs in.
     pub profiles: &'static [Profile],
+    /// The columns of its open rows.
+    pub allocators: Vec<Allocator>,
     pub rounds: usize,
     pub rows: Vec<Row>,
 }
@@ -33,7 +35,8 @@ pub struct Group {
 impl Group {
     /// A group of 7 rounds in the default release profile.
     fn new(name: &'static str, title: &'static str, layout: Layout, rows: impl IntoIterator<Item = Row>) -> Group {
-        Group { name, title, layout, profiles: &[Profile::Release], rounds: 7, rows: Vec::from_iter(rows) }
+        let allocators = Allocator::DEFAULTS.to_vec();
+        Group { name, title, layout, profiles: &[Profile::Release], allocators, rounds: 7, rows: Vec::from_iter(rows) }
     }
 }
 
@@ -42,6 +45,7 @@ pub fn all() -> Vec<Group> {
     vec![
         standings("bound", "Allocator-bound rows", workloads::bound::ROWS),
         standings("programs", "Program rows", workloads::programs::ROWS),
+        apps(),
         scaling::group(),
         scaling::contention(),
         arenas::group(),
@@ -61,6 +65,15 @@ fn standings(name: &'static str, title: &'static str, workloads: &[workloads::Ro
     Group { profiles: &Profile::ALL, ..Group::new(name, title, Layout::Standings, rows) }
 }
 
+/// These rows have binaries of their own, so that their crates add nothing to the other rows' RSS.
+fn apps() -> Group {
+    let rows = workloads::apps::ROWS.iter().map(|workload| Row {
+        entrants: Entrants::Allocators { workload: workload.name, features: &["workloads/apps"] },
+        ..Row::open(workload, None)
+    });
+    Group::new("apps", "Larger programs", Layout::Standings, rows)
+}
+
 /// The names of all groups, each followed by those of its rows.
 pub fn names(groups: &[Group]) -> Vec<&str> {
     groups.iter().flat_map(|group| [group.name].into_iter().chain(group.rows.iter().map(|row| &*row.name))).collect()
@@ -69,7 +82,6 @@ pub fn names(groups: &[Group]) -> Vec<&str> {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::row::Entrants;
     use std::collections::HashSet;
 
     #[test]
@@ -84,7 +96,7 @@ mod tests {
     fn every_row_suits_the_layout_of_its_group() {
         for group in all() {
             for row in &group.rows {
-                let open = matches!(row.entrants, Entrants::Allocators(_));
+                let open = matches!(row.entrants, Entrants::Allocators { .. });
                 assert_eq!(open, !matches!(group.layout, Layout::Ratios(_) | Layout::Contention), "{}", row.name);
                 assert_eq!(
                     row.goal.is_some(),

@@ -105,7 +105,7 @@ mod tests {
         let group = crate::groups::all().into_iter().find(|group| group.name == "contention").unwrap();
         let outcome = |(row, busiest_counter)| {
             let traffic = Traffic { operations: 1, cpu_nanos: 10_000, busiest_counter, ..Traffic::default() };
-            Outcome { row, readings: vec![vec![workloads::Reading { traffic, ..Default::default() }]; 3] }
+            Outcome { row, readings: vec![vec![workloads::Reading { traffic, ..Default::default() }]; 3], twin: None }
         };
         let outcomes = Vec::from_iter(group.rows.iter().zip([1, 0, 20]).map(outcome));
         assert_eq!(limits(&outcomes)[3], ["counter", "batch-lifo 5, pairs 100"]);

@@ -2,12 +2,12 @@
 
 mod contention;
 mod growth;
+mod noise;
 pub mod page;
 mod pages;
 mod standings;
 mod targets;
 
-use crate::allocator::Allocator;
 use crate::groups::Group;
 use crate::markdown;
 use crate::profile::Profile;
@@ -30,14 +30,19 @@ pub enum Layout {
 }
 
 /// The tables for the terminal, which have every figure and the targets.
-pub fn render(group: &Group, profile: Profile, allocators: &[Allocator], outcomes: &[Outcome]) -> String {
+pub fn render(group: &Group, profile: Profile, outcomes: &[Outcome]) -> String {
     let title = format!("{}, {} (rounds: {})", group.title, profile.title(), group.rounds);
-    match group.layout {
+    let allocators = &group.allocators;
+    let tables = match group.layout {
         Layout::Standings => standings::render(&title, allocators, outcomes),
         Layout::Targets => format!("**{title}**\n\n{}", targets::by_allocator(allocators, outcomes)),
         Layout::Pages => format!("**{title}**\n\n{}", pages::render(allocators, outcomes)),
         Layout::Ratios(_) => format!("**{title}**\n\n{}", targets::ratios(outcomes)),
         Layout::Growth => format!("**{title}**\n\n{}", markdown::table(&growth::lines(allocators, outcomes))),
         Layout::Contention => format!("**{title}**\n\n{}", contention::render(outcomes)),
+    };
+    match noise::describe(group.layout, outcomes) {
+        Some(noise) => format!("{tables}\nGrove against itself: {noise}.\n"),
+        None => tables,
     }
 }

@@ -1,11 +1,10 @@
 //! The sections of the benchmarks page, which are shorter than the terminal's tables and have no targets.
 
 use super::targets::{figures, number, ratio_cell};
-use super::{Layout, contention, growth, pages, standings};
+use super::{Layout, contention, growth, noise, pages, standings};
 use crate::allocator::Allocator;
 use crate::groups::Group;
 use crate::markdown;
-use crate::profile::Profile;
 use crate::race::Outcome;
 use crate::stats::geometric_mean;
 
@@ -20,32 +19,39 @@ pub enum Summary {
     Sentence,
 }
 
-/// Every open row has been run under [`Allocator::ALL`].
-pub fn section(group: &Group, profile: Profile, outcomes: &[Outcome]) -> String {
-    let rounds = format!(" (rounds: {})", group.rounds);
+/// Every open row has been run under all of the group's allocators.
+pub fn section(group: &Group, outcomes: &[Outcome]) -> String {
+    let precision = precision(group, outcomes);
     let (mut lines, labels) = match group.layout {
-        Layout::Standings if profile == Profile::Lto => return means(outcomes) + &rounds,
         Layout::Standings => (standings::side_by_side(outcomes), 1),
-        Layout::Targets => (by_allocator(outcomes), 2),
-        Layout::Pages => (pages::side_by_side(&Allocator::ALL, outcomes), 1),
-        Layout::Growth => (growth::lines(&Allocator::ALL, outcomes), 1),
+        Layout::Targets => (by_allocator(&group.allocators, outcomes), 2),
+        Layout::Pages => (pages::side_by_side(&group.allocators, outcomes), 1),
+        Layout::Growth => (growth::lines(&group.allocators, outcomes), 1),
         Layout::Contention => (contention::limits(outcomes), 2),
         Layout::Ratios(Summary::Table) => (ratios(outcomes), 2),
         Layout::Ratios(Summary::ByPeer) => (by_peer(outcomes), 2),
-        Layout::Ratios(Summary::Sentence) => return sentence(outcomes) + &rounds,
+        Layout::Ratios(Summary::Sentence) => return sentence(outcomes) + precision.as_str(),
     };
-    lines[0][0] += &rounds;
+    lines[0][0] += &precision;
     markdown::compact(&lines, labels)
 }
 
-fn means(outcomes: &[Outcome]) -> String {
+fn precision(group: &Group, outcomes: &[Outcome]) -> String {
+    let noise = noise::describe(group.layout, outcomes).map(|noise| format!("; {noise}"));
+    format!(" (rounds: {}{})", group.rounds, noise.unwrap_or_default())
+}
+
+/// Part of a sentence, with Grove's mean ratios of time and peak RSS to each of [`Allocator::DEFAULTS`].
+pub fn means(group: &Group, outcomes: &[Outcome]) -> String {
     let lines = standings::side_by_side(outcomes);
     let means = lines[0].iter().zip(&lines[lines.len() - 1]).skip(1).filter(|(_, mean)| !mean.is_empty());
     Vec::from_iter(means.map(|(peer, mean)| format!("{} {mean}", peer.trim_start_matches("grove / ")))).join(", ")
+        + precision(group, outcomes).as_str()
 }
 
-fn by_allocator(outcomes: &[Outcome]) -> Vec<Vec<String>> {
-    let header = ["row", "figure"].into_iter().chain(Allocator::ALL.map(Allocator::name)).map(str::to_owned);
+fn by_allocator(allocators: &[Allocator], outcomes: &[Outcome]) -> Vec<Vec<String>> {
+    let names = allocators.iter().map(|allocator| allocator.name());
+    let header = ["row", "figure"].into_iter().chain(names).map(str::to_owned);
     let lines = outcomes.iter().map(|outcome| {
         let (goal, figures) = figures(outcome);
         [outcome.row.name.clone(), goal.figure.label.to_owned()]
@@ -110,9 +116,12 @@ mod tests {
     fn section_of(name: &str, ratios: &[f64]) -> String {
         let group = groups::all().into_iter().find(|group| group.name == name).unwrap();
         let runs = |seconds| vec![Reading { seconds, ..Reading::default() }];
-        let outcomes =
-            group.rows.iter().zip(ratios).map(|(row, &ratio)| Outcome { row, readings: vec![runs(ratio), runs(1.0)] });
-        section(&group, Profile::Release, &Vec::from_iter(outcomes))
+        let outcomes = group.rows.iter().zip(ratios).map(|(row, &ratio)| Outcome {
+            row,
+            readings: vec![runs(ratio), runs(1.0)],
+            twin: None,
+        });
+        section(&group, &Vec::from_iter(outcomes))
     }
 
     #[test]

@@ -55,7 +55,8 @@ mod tests {
     fn grove_is_held_to_the_better_peer_in_each_figure() {
         let row = Row::open(&workloads::pages::ROWS[0], None);
         let run = |(seconds, mib): (f64, u64)| vec![Reading { seconds, peak_kib: mib << 10, ..Reading::default() }];
-        let outcome = Outcome { row: &row, readings: [(1.0, 900), (9.0, 100), (1.3, 118)].map(run).to_vec() };
+        let outcome =
+            Outcome { row: &row, readings: [(1.0, 900), (9.0, 100), (1.3, 118)].map(run).to_vec(), twin: None };
         let judge = |peer, index| line(&[Mimalloc, peer, Grove], &outcome, index)[5..].join(" ");
         assert_eq!([judge(Jemalloc, 0), judge(Jemalloc, 1)], ["≤ 1250.0 no", "≤ 119.0 yes"]);
         assert_eq!(judge(Allocator::Glibc, 0), " ");

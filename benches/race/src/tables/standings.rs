@@ -30,7 +30,7 @@ pub fn render(title: &str, allocators: &[Allocator], rows: &[Outcome]) -> String
 
 /// The page's table, in which a cell is time / peak RSS. It ends with the geometric means.
 pub fn side_by_side(rows: &[Outcome]) -> Vec<Vec<String>> {
-    let tables = [&TIME, &PEAK_RSS].map(|metric| Table { metric, allocators: &Allocator::ALL, rows });
+    let tables = [&TIME, &PEAK_RSS].map(|metric| Table { metric, allocators: &Allocator::DEFAULTS, rows });
     let ratios = |peer: Option<Allocator>| {
         tables.each_ref().map(|table| {
             let peers = if peer.is_some() { peer.as_slice() } else { table.metric.rivals };
@@ -38,7 +38,7 @@ pub fn side_by_side(rows: &[Outcome]) -> Vec<Vec<String>> {
         })
     };
     let cell = |[time, rss]: [f64; 2], digits: usize| format!("{time:.digits$} / {rss:.digits$}");
-    let names = ["row"].into_iter().chain(Allocator::ALL.map(Allocator::name)).chain(["grove / best peer"]);
+    let names = ["row"].into_iter().chain(Allocator::DEFAULTS.map(Allocator::name)).chain(["grove / best peer"]);
     let mut lines = vec![names.map(str::to_owned).collect()];
     let to_best = ratios(None);
     for (index, row) in rows.iter().enumerate() {
@@ -50,7 +50,7 @@ pub fn side_by_side(rows: &[Outcome]) -> Vec<Vec<String>> {
     }
     let mean = |peer| cell(ratios(peer).map(|ratios| geometric_mean(ratios.into_iter())), 2);
     let mut means = vec!["Grove's mean ratio".to_owned()];
-    means.extend(Allocator::ALL.map(|peer| if peer == Grove { String::new() } else { mean(Some(peer)) }));
+    means.extend(Allocator::DEFAULTS.map(|peer| if peer == Grove { String::new() } else { mean(Some(peer)) }));
     means.push(mean(None));
     lines.push(means);
     lines
@@ -122,7 +122,7 @@ mod tests {
     fn row(figures: [f64; 3]) -> Outcome<'static> {
         static ROW: LazyLock<Row> = LazyLock::new(|| Row::open(&workloads::bound::ROWS[0], None));
         let runs = |figure| vec![Reading { seconds: figure, peak_kib: figure as u64, ..Reading::default() }];
-        Outcome { row: &ROW, readings: figures.map(runs).to_vec() }
+        Outcome { row: &ROW, readings: figures.map(runs).to_vec(), twin: None }
     }
 
     #[test]

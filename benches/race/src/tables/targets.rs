@@ -81,6 +81,7 @@ mod tests {
         let outcome = |&(name, seconds): &(&str, &[f64])| Outcome {
             row: groups.iter().flat_map(|group| &group.rows).find(|row| row.name == name).unwrap(),
             readings: seconds.iter().map(runs).collect(),
+            twin: None,
         };
         let table = table(&Vec::from_iter(rows.iter().map(outcome))).replace('|', "");
         Vec::from_iter(table.lines().last().unwrap().split_whitespace()).join(" ")

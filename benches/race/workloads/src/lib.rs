@@ -2,6 +2,7 @@
 //!
 //! The driver's `groups` module says which of them run on which binary, and in which table.
 
+pub mod apps;
 pub mod big_blocks;
 mod block;
 pub mod bound;
@@ -36,6 +37,7 @@ fn rows() -> impl Iterator<Item = &'static Row> + Clone {
     [
         bound::ROWS,
         programs::ROWS,
+        apps::ROWS,
         scaling::ROWS,
         memory::ROWS,
         pages::ROWS,

@@ -70,6 +70,7 @@ pub(crate) fn tokio_runtime() -> tokio::runtime::Runtime {
     tokio::runtime::Builder::new_multi_thread()
         .worker_threads(POOL_THREADS)
         .on_thread_start(prepare)
+        .enable_all()
         .build()
         .expect("cannot start tokio's threads")
 }
