@@ -14,7 +14,7 @@ pub fn purge_delay() -> Option<Duration> {
 }
 
 /// Sets [`purge_delay`], in whole milliseconds up to 49 days. It is one second by default, or
-/// `GROVE_PURGE_DELAY`.
+/// `GROVE_PURGE_DELAY`. Unless one of the two sets it, Grove waits longer while bursts keep coming back.
 ///
 /// A short delay costs page faults in a program that frees and allocates in waves. With `None`,
 /// only [`trim`](crate::trim) gives memory back.
@@ -38,12 +38,12 @@ pub fn set_helper_thread(on: bool) {
     }
 }
 
-/// Whether Grove asks Linux for transparent huge pages once the heap has passed 4 MiB.
+/// Whether Grove asks Linux for transparent huge pages where memory is densely used.
 pub fn huge_pages() -> bool {
     settings::huge_pages()
 }
 
-/// Sets [`huge_pages`] for memory that is mapped from now on. It is on by default, or
+/// Sets [`huge_pages`] for memory that is first used from now on. It is on by default, or
 /// `GROVE_HUGE_PAGES`.
 pub fn set_huge_pages(on: bool) {
     settings::set_huge_pages(on);

@@ -40,6 +40,7 @@ impl Setting {
 }
 
 static PURGE_DELAY: Setting = Setting::new(DEFAULT_DELAY_MS);
+static IS_DELAY_FIXED: AtomicBool = AtomicBool::new(false);
 static HELPER_THREAD: Setting = Setting::new(1);
 static HUGE_PAGES: Setting = Setting::new(1);
 
@@ -49,7 +50,9 @@ static HUGE_PAGES: Setting = Setting::new(1);
 pub(crate) fn load() {
     static LOADED: OnceBool = OnceBool::new();
     LOADED.get_or_init(|| {
-        PURGE_DELAY.start_at(env::read(c"GROVE_PURGE_DELAY", parse::DELAYS, parse::delay).map(encode));
+        let delay = env::read(c"GROVE_PURGE_DELAY", parse::DELAYS, parse::delay);
+        PURGE_DELAY.start_at(delay.map(encode));
+        IS_DELAY_FIXED.fetch_or(delay.is_some(), Relaxed);
         HELPER_THREAD.start_at(env::read(c"GROVE_HELPER_THREAD", parse::SWITCHES, parse::switch));
         HUGE_PAGES.start_at(env::read(c"GROVE_HUGE_PAGES", parse::PAGINGS, parse::paging));
         sandbox::is_on();
@@ -67,6 +70,12 @@ pub(crate) fn purge_delay() -> Option<Duration> {
 
 pub(crate) fn set_purge_delay(delay: Option<Duration>) {
     PURGE_DELAY.set(encode(delay));
+    IS_DELAY_FIXED.store(true, Relaxed);
+}
+
+/// Whether the user has chosen the purge delay.
+pub(crate) fn is_delay_fixed() -> bool {
+    IS_DELAY_FIXED.load(Relaxed)
 }
 
 pub(crate) fn helper_thread() -> bool {

@@ -5,9 +5,9 @@ use core::alloc::Layout;
 /// The grain of spans, whatever the OS's page size is.
 pub(crate) const UNIT: usize = 4 << 10;
 /// The alignment of a segment, and its greatest length.
-pub(crate) const SEGMENT: usize = if usize::BITS >= 64 { 64 << 20 } else { 8 << 20 };
-/// Blocks above this size get a mapping of their own.
-pub(crate) const SPAN_MAX: usize = SEGMENT / 4;
+pub(crate) const SEGMENT: usize = if usize::BITS >= 64 { 256 << 20 } else { 8 << 20 };
+/// Blocks above this size are *huge*, and may have a mapping of their own.
+pub(crate) const LARGE_MAX: usize = if usize::BITS >= 64 { 16 << 20 } else { 2 << 20 };
 /// Mappings are multiples of the largest page size in use anywhere.
 pub(crate) const HUGE_STEP: usize = 64 << 10;
 /// The largest block that is cut from a slab.
@@ -144,7 +144,7 @@ pub(crate) enum Route {
     Cached(Class),
     /// A span of this many bytes in a segment.
     Large(usize),
-    /// A mapping of this many bytes.
+    /// A span or a mapping of this many bytes.
     Huge(usize),
 }
 
@@ -155,7 +155,7 @@ impl Route {
         let last = end | (layout.align() - 1);
         if last < CACHED_MAX && layout.align() <= UNIT {
             Route::Cached(Class::of(last))
-        } else if last < SPAN_MAX {
+        } else if last < LARGE_MAX {
             Route::Large((end | (UNIT - 1)) + 1)
         } else {
             Route::Huge((end | (HUGE_STEP - 1)) + 1)
@@ -168,16 +168,6 @@ impl Route {
         match self {
             Route::Cached(class) => class.size(),
             Route::Large(size) | Route::Huge(size) => size,
-        }
-    }
-
-    /// Whether such a block is a whole span of a segment.
-    #[inline]
-    pub const fn is_span(self) -> bool {
-        match self {
-            Route::Cached(class) => !class.is_small(),
-            Route::Large(_) => true,
-            Route::Huge(_) => false,
         }
     }
 }

@@ -14,7 +14,14 @@ use crate::engine::purge;
 use crate::engine::tree::Tree;
 
 /// Every lock, in the order in which they are taken.
-type Locks = (OuterLocks, [Guard<'static, ()>; 2], Tree, InnerLocks, AllShards, Guard<'static, Pages>);
+type Locks = (
+    OuterLocks,
+    (Guard<'static, ()>, Guard<'static, purge::History>),
+    Tree,
+    InnerLocks,
+    AllShards,
+    Guard<'static, Pages>,
+);
 
 struct Held(UnsafeCell<Option<Locks>>);
 
@@ -36,7 +43,7 @@ os::on_load! {
 extern "C" fn before() {
     let locks = (
         hooks::outer_locks(),
-        [purge::helper::lock(), purge::lock()],
+        (purge::helper::lock(), purge::lock()),
         Tree::lock(),
         hooks::inner_locks(),
         AllShards::lock(),

@@ -1,7 +1,7 @@
 //! The last handle of an arena is dropped while other threads use its blocks, or drop its relatives.
 
 use super::{Arena, Block, LARGE, Thread, alloc, alloc_aligned, assert_owns, assert_owns_all, model, race};
-use crate::engine::class::{HUGE_STEP, SPAN_MAX};
+use crate::engine::class::{HUGE_STEP, LARGE_MAX};
 
 const SMALL: usize = 64;
 
@@ -67,7 +67,7 @@ fn a_large_block_grows_in_place() {
 /// makes it huge with little to copy.
 #[test]
 fn a_huge_block_shrinks_in_place() {
-    against_merge(branch, || vec![alloc_aligned(2 * HUGE_STEP, 2 * SPAN_MAX)], |block| block.realloc(HUGE_STEP));
+    against_merge(branch, || vec![alloc_aligned(2 * HUGE_STEP, 2 * LARGE_MAX)], |block| block.realloc(HUGE_STEP));
 }
 
 /// The arena has a heap on each shard, and may be found empty after either or both of the frees.

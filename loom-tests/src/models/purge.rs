@@ -1,7 +1,7 @@
 //! Free memory goes back to the OS while another thread takes it again, or frees more.
 
 use super::{Arena, Block, LARGE, Thread, alloc, alloc_aligned, alloc_zeroed, assert_owns_all, model, race, sometimes};
-use crate::engine::class::SPAN_MAX;
+use crate::engine::class::LARGE_MAX;
 use crate::engine::page::backlog;
 use crate::base::sync::stand_ins::os::{set_page_size, take_helper};
 use crate::trim;
@@ -69,7 +69,7 @@ fn a_refill_takes_from_a_slab_whose_free_pages_are_being_purged() {
 
 /// Enough to start the helper. Alignment gives it a mapping of its own.
 fn alloc_mapping() -> Block {
-    alloc_aligned(8 << 20, 2 * SPAN_MAX)
+    alloc_aligned(8 << 20, 2 * LARGE_MAX)
 }
 
 #[test]

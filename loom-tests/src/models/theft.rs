@@ -3,7 +3,7 @@
 use super::{Arena, Thread, alloc, assert_owns_all, cached, model, race, sometimes};
 use crate::engine::cache::Cache;
 use crate::engine::page::Reach;
-use crate::engine::purge::{try_collect_idle, round};
+use crate::engine::purge::{self, round};
 use crate::base::raw::Ptr;
 use crate::base::sync::heavy_fence;
 use crate::engine::tree::{Node, Tree};
@@ -134,4 +134,9 @@ fn rounds_on_two_threads_meet_a_pop() {
         race([thief.task(|| round(Reach::Old)), other.task(|| round(Reach::Old)), owner.task(|| alloc(SIZE))]);
         assert_owns_all(&Arena::root());
     });
+}
+
+fn try_collect_idle() {
+    let _purging = purge::lock();
+    purge::collect_idle_caches();
 }

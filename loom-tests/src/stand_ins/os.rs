@@ -27,6 +27,10 @@ pub(crate) fn cores() -> usize {
     1
 }
 
+pub(crate) fn page_faults() -> Option<usize> {
+    None
+}
+
 pub(crate) fn page_size() -> usize {
     PAGE_SIZE.get()
 }

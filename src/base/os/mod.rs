@@ -78,9 +78,28 @@ pub(crate) use system::*;
 // These hide the back end's functions of the same names.
 #[cfg(all(loom, test))]
 pub(crate) use crate::base::sync::stand_ins::os::{
-    at_thread_exit, cores, map, map_growable, now, page_size, purge, remap, sleep, spawn_helper, tend_helper, unmap,
-    wait, with_env, write_stderr,
+    at_thread_exit, cores, map, map_growable, now, page_faults, page_size, purge, remap, sleep, spawn_helper,
+    tend_helper, unmap, wait, with_env, write_stderr,
 };
+
+cfg_if! {
+    if #[cfg(all(
+        any(all(target_os = "linux", not(grove_posix)), target_os = "android"),
+        target_has_atomic = "64",
+        not(any(miri, grove_portable, all(loom, test))),
+    ))] {
+        /// Whether a program can choose huge pages, and move pages between mappings.
+        pub(crate) const HAS_HUGE_PAGES: bool = true;
+    } else {
+        pub(crate) const HAS_HUGE_PAGES: bool = false;
+
+        /// # Safety
+        /// None is needed: it always refuses.
+        pub(crate) unsafe fn move_out(_addr: super::addr::Addr, _len: usize, _new_len: usize) -> Option<super::addr::Addr> {
+            None
+        }
+    }
+}
 
 /// Asks the processor for the cache line at `addr`, to be written soon. Any address will do.
 #[inline(always)]

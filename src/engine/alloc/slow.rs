@@ -66,8 +66,12 @@ unsafe fn alloc_in_current(layout: Layout, fill: Fill) -> *mut u8 {
     }
     let taken = Source::current().take(layout, fill, Limits::Enforced);
     let block = taken.map_or_else(|shortfall| alloc_again(layout, fill, shortfall), Some);
-    purge::poll_after_alloc();
+    purge::poll_after_alloc(own_cache);
     block.inspect(|_| thread::record(Event::Alloc(layout.size()))).map_or(null_mut(), Addr::ptr)
+}
+
+pub(super) fn own_cache() -> Option<Ptr<Cache>> {
+    thread::with(|thread| thread.current_cache())
 }
 
 #[cold]

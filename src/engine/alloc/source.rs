@@ -6,7 +6,7 @@ use crate::base::raw::{Addr, Ptr};
 use crate::engine::cache::Cache;
 use crate::engine::class::Route;
 use crate::engine::heap::{self, Account, Block, Fill, Heap, Limits, Locked, Shortfall};
-use crate::engine::page::UNIT;
+use crate::engine::page::{self, UNIT};
 use crate::engine::thread;
 use crate::engine::tree::Node;
 
@@ -40,16 +40,23 @@ impl Source {
                 None if fill == Fill::Zeroes && class.size() >= UNIT => {
                     self.take_uncached(route, UNIT, fill, limits)?
                 }
+                None if fill != Fill::Anything && !class.is_small() => self.take_uncached(route, UNIT, fill, limits)?,
                 None => Block { addr: cache.refill(class, limits)?, written: 0..class.size() },
             },
             _ => self.take_uncached(route, layout.align(), fill, limits)?,
         };
-        if fill == Fill::Zeroes {
-            let len = block.written.end.min(layout.size()).saturating_sub(block.written.start);
-            // SAFETY: the block is new, and the range lies in it.
-            unsafe { (block.addr + block.written.start).ptr::<u8>().write_bytes(0, len) };
+        let Block { addr, written } = block;
+        // SAFETY: the block is new, and the ranges lie in it. No lock is held any more.
+        unsafe {
+            match fill {
+                Fill::Anything => {}
+                Fill::Zeroes => {
+                    page::clear(addr + written.start, written.end.min(layout.size()).saturating_sub(written.start))
+                }
+                Fill::Copy(len) => page::purge_room(addr + len.max(written.start)..addr + written.end),
+            }
         }
-        Ok(block.addr)
+        Ok(addr)
     }
 
     fn take_uncached(self, route: Route, align: usize, fill: Fill, limits: Limits) -> Result<Block, Shortfall> {

@@ -131,6 +131,24 @@ impl Cache {
         }
     }
 
+    /// Empties the bins of large blocks, which are dear to keep and cheap to fill again.
+    pub fn flush_large(&self) {
+        let (mut shard, mut batch) = (self.lock_home().0, Batch::new());
+        for class in self.stacked.get().filter(|class| class.size() > TABLED_MAX) {
+            let bin = self.bin(class);
+            if !self.is_frozen() && bin.len() > 0 {
+                // SAFETY: the caller is the owner. The blocks were freed, and leave the bin.
+                unsafe {
+                    let leaving = batch.copy(bin.blocks());
+                    bin.note_taken(leaving.len());
+                    self.thaw_bin(class);
+                    heap::give_all(shard, class, leaving, &self.in_transit);
+                }
+                shard = self.lock_home().0;
+            }
+        }
+    }
+
     fn frees_directly(&self, class: Class) -> bool {
         let frees_directly = self.direct_frees.get() > 0 && class.size() <= SHARES_LINES && self.bin(class).room() == 0;
         self.direct_frees.set(self.direct_frees.get() - u8::from(frees_directly));

@@ -129,6 +129,7 @@ impl Locked {
     /// Gives up a slab that is not part of a loan, whatever its bitmap says.
     pub(super) fn close_slab(&mut self, heap: Ptr<Heap>, slab: Ptr<Span>) {
         self.queue.remove(slab);
+        slab.forget_holes(u64::MAX);
         heap.detach(slab);
         sub(&heap.reserved, slab.len.get());
         slab.kind.set(Kind::Unused);

@@ -23,11 +23,17 @@ pub(crate) struct Block {
 pub(crate) enum Fill {
     Anything,
     Zeroes,
+    /// This many bytes of a block that has outgrown its place.
+    Copy(usize),
 }
 
 impl Fill {
     fn purpose(self) -> Purpose {
-        if self == Fill::Zeroes { Purpose::ZeroedBlock } else { Purpose::Block }
+        match self {
+            Fill::Anything => Purpose::Block,
+            Fill::Zeroes => Purpose::Zeroed,
+            Fill::Copy(written) => Purpose::Growing { written },
+        }
     }
 }
 
@@ -90,7 +96,7 @@ impl Locked {
     }
 }
 
-/// Takes a mapping of `len` bytes as one block of `heap`. Its shard is unlocked for the system call.
+/// Takes `len` bytes as one huge block of `heap`. Its shard is unlocked for the system call.
 pub(crate) fn take_huge(
     heap: Ptr<Heap>,
     shard: Locked,
@@ -142,11 +148,12 @@ pub(crate) unsafe fn resize(
     align: usize,
     limits: Limits,
 ) -> Result<Option<Addr>, Shortfall> {
-    let kind = match (old, new) {
-        (Route::Huge(_), Route::Huge(_)) => Kind::Huge,
-        _ if old.is_span() && new.is_span() => Kind::Large,
-        _ => return Ok(None),
+    let kind_of = |route| match route {
+        Route::Cached(class) if class.is_small() => None,
+        Route::Huge(_) => Some(Kind::Huge),
+        _ => Some(Kind::Large),
     };
+    let (Some(kind), Some(new_kind)) = (kind_of(old), kind_of(new)) else { return Ok(None) };
     // SAFETY: the caller's promise.
     let span = unsafe { span_of(block, old) };
     let mut shard = Locked::for_span(span);
@@ -165,11 +172,11 @@ pub(crate) unsafe fn resize(
     let charged = old.size() + advance;
     // The span is out of its heap meanwhile, so a remap needs no lock.
     heap.remove_block(span);
-    let resized = if kind == Kind::Huge {
+    let resized = if kind == Kind::Huge || new_kind == Kind::Huge {
         add(&heap.moving_bytes, charged);
         add(&heap.moving_blocks, 1);
         drop(shard);
-        let resized = page::resize_huge(span, new.size(), align);
+        let resized = page::resize_huge(span, new.size(), new_kind == Kind::Huge, align);
         shard = id.lock();
         sub(&heap.moving_bytes, charged);
         sub(&heap.moving_blocks, 1);
@@ -180,7 +187,11 @@ pub(crate) unsafe fn resize(
     heap.take_back(charged, 1);
     let funded = heap.fund(span.len.get(), Limits::Waived);
     debug_assert!(funded.is_ok());
-    heap.add_block(span, kind, shard.id);
+    heap.add_block(span, resized.map_or(kind, |_| new_kind), shard.id);
     heap.trim_credit();
-    Ok(resized.map(|()| span.base.get()))
+    let base = span.base.get();
+    drop(shard);
+    // SAFETY: the range is new to the block, which is the caller's.
+    resized.inspect(|&resident| unsafe { page::purge_room(base + old.size()..base + resident) });
+    Ok(resized.map(|_| base))
 }

@@ -63,7 +63,7 @@ impl Locked {
         guest.is_guest.set(true);
         guest.partner.set(Some(host));
         host.partner.set(Some(guest));
-        host.purged.set(0);
+        host.forget_holes(u64::MAX);
         lender.untag(host);
         lender.partial(kind).remove(host);
         sub(&lender.reserved, host.free_bytes());

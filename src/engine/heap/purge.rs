@@ -7,8 +7,10 @@ use crate::base::bits;
 use crate::base::os;
 use crate::base::os::Purged;
 use crate::base::raw::{Addr, List, Ptr};
+use crate::base::sync::Ordering::Relaxed;
 use crate::engine::page::backlog::Share;
-use crate::engine::page::{Age, Queued, Reach, Span, UNIT};
+use crate::engine::page::footprint::HOLES;
+use crate::engine::page::{self, Age, Queued, Reach, Span, UNIT};
 
 /// The least time for which a purge works, and then steps aside, while others want the shard.
 const TURN: Duration = Duration::from_micros(50);
@@ -54,8 +56,7 @@ impl Queue {
         }
         if let (1.., Some(&highest), Some(&lowest)) = (slab.purged.get(), blocks.first(), blocks.last()) {
             let units = (lowest - slab.base.get()) / UNIT..((highest - slab.base.get()) + size).div_ceil(UNIT);
-            os::reuse(lowest, (highest - lowest) + size);
-            bits::masks(units).for_each(|(_, mask)| slab.purged.set(slab.purged.get() & !mask));
+            bits::masks(units).for_each(|(_, mask)| slab.forget_holes(mask));
         }
     }
 
@@ -70,7 +71,25 @@ impl Queue {
     }
 }
 
+impl Span {
+    /// Notes that these units of a slab are about to be used, or that it is being given up.
+    #[inline]
+    pub(super) fn forget_holes(&self, units: u64) {
+        if let holes @ 1.. = self.purged.get() & units {
+            self.purged.set(self.purged.get() ^ holes);
+            HOLES.fetch_sub(holes.count_ones() as usize * UNIT, Relaxed);
+            let first = holes.trailing_zeros() as usize;
+            os::reuse(self.base.get() + first * UNIT, (holes.ilog2() as usize + 1 - first) * UNIT);
+        }
+    }
+}
+
 impl ShardId {
+    /// About how many bytes have been freed in this shard's slabs, and neither reused nor purged.
+    pub fn loose_bytes(self) -> usize {
+        self.lock().queue.loose
+    }
+
     /// Purges the free pages of this shard's slabs, and gives the bytes returned.
     pub fn purge_slabs(self, reach: Reach) -> usize {
         let (mut returned, mut turn_ends) = (0, Duration::ZERO);
@@ -123,7 +142,8 @@ impl Locked {
             }
         }
         if returned > 0 {
-            crate::engine::page::lock().suspend_huge_pages(slab.segment());
+            HOLES.fetch_add(returned, Relaxed);
+            page::lock().withdraw_advice(base..slab.end());
         }
         returned
     }

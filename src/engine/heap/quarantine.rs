@@ -26,6 +26,7 @@ impl Locked {
     /// the tree lock until it has [written off](Self::write_off) those blocks.
     pub fn quarantine(&mut self, heap: Ptr<Heap>, span: Ptr<Span>) -> Quarantined {
         self.queue.remove(span);
+        span.forget_holes(u64::MAX);
         heap.detach(span);
         sub(&heap.reserved, span.len.get());
         Quarantined { span, is_huge: span.kind.replace(Kind::Unused) == Kind::Huge }

@@ -128,12 +128,12 @@ impl Locked {
             Some(span) => (span, len),
             None => {
                 let mut pages = self.contention.lock_pages();
-                if !pages.has_warm(len)
+                if !pages.has_dirty(len)
                     && let Some(slab) = heap.account.get().and_then(|account| self.steal(heap, account, kind))
                 {
                     return Some(slab);
                 }
-                let taken = pages.take(len, UNIT, Purpose::Slab)?;
+                let taken = pages.take(len, UNIT, Purpose::Slab { block: class.size() })?;
                 taken.span.record_all();
                 (taken.span, taken.written.end)
             }

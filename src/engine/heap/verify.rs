@@ -4,7 +4,7 @@ use super::{Account, AllShards, Heap, Locked, ShardId, tagged_len};
 use crate::base::corruption::{Checked, ensure};
 use crate::base::raw::{Addr, Ptr};
 use crate::engine::class::Class;
-use crate::engine::page::{Kind, Segment, Span, Tag, UNIT};
+use crate::engine::page::{Kind, Segment, Span, State, Tag, UNIT};
 
 #[derive(Default)]
 struct Tally {
@@ -61,7 +61,8 @@ fn verify_heap(shard: &Locked, heap: Ptr<Heap>) -> Checked {
     let mut tally = Tally::default();
     for (list, tagged) in [(&heap.tagged, true), (&heap.untagged, false)] {
         for span in list.iter() {
-            let owned = ShardId::of(span) == shard.id && shard.heap_of(span) == heap && !span.is_free.get();
+            let owned =
+                ShardId::of(span) == shard.id && shard.heap_of(span) == heap && span.state.get() == State::InUse;
             ensure(owned && span.is_tagged.get() == tagged, "a span is in the wrong list", span.base.get())?;
             verify_tags(heap, span)?;
             tally.spans += 1;

@@ -12,7 +12,7 @@ pub use last_resort::{OomResponse, emergency_reserve, set_emergency_reserve, set
 use crate::base::os;
 use crate::engine::heap::{Limits, Shortfall};
 use crate::engine::tree::{Handle, Refusal, Tree};
-use crate::engine::{purge, thread};
+use crate::engine::{page, purge, thread};
 
 /// No process has this much address space. Nothing is given up for such a request, and the handler is
 /// not called, since all that it freed would be in vain.
@@ -74,8 +74,11 @@ pub(crate) fn retry_or_abort<T>(layout: Layout, mut attempt: impl FnMut() -> Opt
 
 /// Takes the next step after the OS has refused a request `refusals` times. False if none is left.
 fn find_memory(failure: &AllocFailure, refusals: u32) -> bool {
+    // A bad length field must not cost the caches and the reserve, each time, to no purpose.
+    let could_help = |with_heap| page::could_map(failure.layout.size(), emergency_reserve(), with_heap);
     match refusals {
         _ if failure.layout.size().max(failure.layout.align()) as u64 >= IMPOSSIBLE => return false,
+        1 | 2 if !could_help(refusals == 1) => {}
         1 => purge::unmap_all(),
         // Even with no reserve there is a retry, since another thread may just have given it up.
         2 => last_resort::give_up_reserve(),

@@ -21,7 +21,7 @@ global! {
     static STATE: Apart<AtomicU8> = Apart(AtomicU8::new(QUIET));
 }
 global! {
-    static IN_DEMAND: Apart<AtomicBool> = Apart(AtomicBool::new(false));
+    static UNDER_PRESSURE: Apart<AtomicBool> = Apart(AtomicBool::new(false));
 }
 
 /// One source's part of the backlog, as last published. The source's lock guards it.
@@ -79,13 +79,16 @@ pub(crate) fn release(finished: bool) {
     raise_if_worth_it();
 }
 
-/// Notes that the heap has handed out a good deal of memory.
-pub(super) fn note_demand() {
-    IN_DEMAND.0.store(true, Relaxed);
+/// Notes that the heap has passed one of its [marks](super::footprint).
+#[inline]
+pub(super) fn note_pressure() {
+    if !UNDER_PRESSURE.0.load(Relaxed) {
+        UNDER_PRESSURE.0.store(true, Relaxed);
+    }
 }
 
-/// Whether demand has been noted since this last said so.
+/// Whether pressure has been noted since this last said so.
 #[inline]
-pub(crate) fn take_demand() -> bool {
-    IN_DEMAND.0.load(Relaxed) && IN_DEMAND.0.swap(false, Relaxed)
+pub(crate) fn take_pressure() -> bool {
+    UNDER_PRESSURE.0.load(Relaxed) && UNDER_PRESSURE.0.swap(false, Relaxed)
 }

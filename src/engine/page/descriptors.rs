@@ -5,6 +5,7 @@
 
 use super::Pages;
 use super::span::{Listed, Span};
+use super::spans::Run;
 use crate::base::os;
 use crate::base::raw::{Addr, Links, List, Ptr, role};
 use crate::base::sync::Cell;
@@ -12,7 +13,7 @@ use crate::base::sync::Cell;
 const CHUNK: usize = 64 << 10;
 const SLOTS: usize = CHUNK / size_of::<Span>();
 /// The most that one operation makes.
-const AT_ONCE: usize = 3;
+const AT_ONCE: usize = 6;
 const LARGEST_MAPPING: usize = 16 << 20;
 
 /// The header of an aligned chunk, in its first slot.
@@ -49,9 +50,10 @@ impl Pages {
     /// With no address space left, the last descriptors serve to take a chunk from the end of a free span.
     #[cold]
     fn carve_chunk(&mut self) -> Option<()> {
-        let free = self.find_free(2 * CHUNK).filter(|_| self.descriptors.available >= AT_ONCE)?;
-        let span = self.carve(free, Addr::new(free.end().get() - CHUNK).align_down(CHUNK), CHUNK);
-        self.occupy(span.segment(), span.units());
+        let free = self.find_anywhere(2 * CHUNK, CHUNK).filter(|_| self.descriptors.has_enough())?;
+        let run = Run::around(free.first, free.first.segment().body());
+        let start = Addr::new(run.range.end.get() - CHUNK).align_down(CHUNK);
+        let span = self.claim(Run::at(run.spans().find(|span| span.end() > start)?, start, CHUNK)).span;
         // SAFETY: the span is never freed, so its segment stays.
         unsafe { self.descriptors.add_chunk(span.base.get()) };
         Some(())
@@ -61,6 +63,11 @@ impl Pages {
 impl Descriptors {
     pub const fn new() -> Self {
         Descriptors { open: List::new(), available: 0, next: Addr::NULL, end: Addr::NULL, mapped: 0 }
+    }
+
+    /// Whether there are enough for one operation.
+    pub fn has_enough(&self) -> bool {
+        self.available >= AT_ONCE
     }
 
     #[cold]
@@ -105,6 +112,12 @@ impl Descriptors {
         self.available -= 1;
         // SAFETY: the slot is free, aligned, and never unmapped.
         unsafe { Ptr::write(slot, Span::new(base, len)) }
+    }
+
+    pub fn make_mapping(&mut self, base: Addr, len: usize) -> Ptr<Span> {
+        let span = self.make(base, len);
+        span.is_mapping.set(true);
+        span
     }
 
     /// Takes back a descriptor from [`Self::make`] that is in no list.

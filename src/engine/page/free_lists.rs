@@ -5,7 +5,7 @@ use super::{SEGMENT, UNIT};
 use crate::base::raw::{List, Ptr};
 
 const LISTS: usize = list_of(SEGMENT) + 1;
-/// How many spans of the request's own list, where some are too short, are looked at.
+/// How many spans of a list, where some are too short, are looked at.
 const CLOSE_FITS: usize = 4;
 
 const fn list_of(len: usize) -> usize {
@@ -21,11 +21,12 @@ pub(super) struct FreeLists {
     lists: [List<Listed>; LISTS],
     /// A bit for each list that is not empty.
     filled: u128,
+    bytes: usize,
 }
 
 impl FreeLists {
     pub const fn new() -> Self {
-        FreeLists { lists: [const { List::new() }; LISTS], filled: 0 }
+        FreeLists { lists: [const { List::new() }; LISTS], filled: 0, bytes: 0 }
     }
 
     #[inline]
@@ -33,29 +34,46 @@ impl FreeLists {
         let index = list_of(span.len.get());
         self.lists[index].push_front(span);
         self.filled |= 1 << index;
+        self.bytes += span.len.get();
     }
 
     #[inline]
     pub fn remove(&mut self, span: Ptr<Span>) {
         let index = list_of(span.len.get());
         self.lists[index].remove(span);
+        self.bytes -= span.len.get();
         if self.lists[index].is_empty() {
             self.filled &= !(1 << index);
         }
     }
 
-    /// A span of at least `len` bytes, from the smallest list that has one.
     #[inline]
-    pub fn find(&self, len: usize) -> Option<Ptr<Span>> {
-        let index = list_of(len);
-        let close = self.lists.get(index)?.iter().take(CLOSE_FITS).find(|span| span.len.get() >= len);
-        close.or_else(|| {
-            let larger = self.filled >> (index + 1) << (index + 1);
-            self.lists.get(larger.trailing_zeros() as usize)?.first()
-        })
+    pub fn bytes(&self) -> usize {
+        self.bytes
     }
 
-    pub fn iter(&self) -> impl Iterator<Item = Ptr<Span>> {
-        self.lists.iter().flat_map(List::iter)
+    /// A span with room for `len` bytes at a multiple of `align`, from about the shortest list that has one.
+    #[inline]
+    pub fn find(&self, len: usize, align: usize) -> Option<Ptr<Span>> {
+        let fits = |span: &Ptr<Span>| span.base.get().align_up(align) + len <= span.end();
+        let mut candidates = self.filled & u128::MAX.checked_shl(list_of(len) as u32)?;
+        while let Some(list) = self.lists.get(candidates.trailing_zeros() as usize) {
+            if let Some(span) = list.iter().take(CLOSE_FITS).find(fits) {
+                return Some(span);
+            }
+            candidates &= candidates - 1;
+        }
+        None
+    }
+
+    pub fn shortest(&self) -> Option<Ptr<Span>> {
+        self.lists.get(self.filled.trailing_zeros() as usize)?.last()
+    }
+
+    /// Every span, in the order of their lists.
+    pub fn longest_first(&self) -> impl Iterator<Item = Ptr<Span>> {
+        let mut left = self.filled;
+        let indices = core::iter::from_fn(move || left.checked_ilog2().inspect(|index| left ^= 1 << index));
+        indices.flat_map(|index| self.lists[index as usize].iter())
     }
 }

@@ -1,19 +1,29 @@
-//! Blocks with a mapping of their own.
+//! Blocks above [`LARGE_MAX`].
+//!
+//! Such a block is a span like any other if it fits a segment, so that one pool serves all sizes. It
+//! has a mapping of its own if it does not, or if it grows: a mapping can move without being copied.
 //!
 //! A freed mapping stays idle for a while, because faulting it in again would cost far more than
 //! anything else that the allocator does. System calls are made without the page lock.
 
+use super::clear::{Wear, wear};
+use super::density::Paging;
 use super::retained::discard;
 use super::span::{Age, Indexed, Listed};
-use super::{HUGE_STEP, Pages, Purpose, Span, Taken, lock};
-use crate::base::os;
+use super::{HUGE_PAGE, HUGE_STEP, Pages, Purpose, SEGMENT, Span, State, Taken, lock};
 use crate::base::raw::{Addr, List, Ptr};
+use crate::base::{os, settings};
+use crate::engine::class::LARGE_MAX;
 
 const BUCKETS: usize = 509;
 const MOST_IDLE: usize = 16;
+/// No segment grows for a longer span.
+const SPAN_MAX: usize = SEGMENT / 4;
+/// With more mappings than this, none is split in the kernel's table for the sake of huge pages.
+const MOST_SPLIT: usize = 256;
 
 pub(super) struct Mappings {
-    /// Live blocks by address.
+    /// Live blocks by address, whether they are spans or mappings.
     pub live: [List<Indexed>; BUCKETS],
     /// Freed mappings that are still in memory, newest first.
     pub idle: List<Listed>,
@@ -37,6 +47,7 @@ impl Mappings {
 
 impl Pages {
     fn index_huge(&mut self, span: Ptr<Span>) {
+        span.age.set(Age::NotWaiting);
         self.huge.bucket(span.base.get()).push_front(span);
     }
 
@@ -55,23 +66,44 @@ impl Pages {
             idle.len.set(idle.len.get() - len);
             self.huge.idle_bytes -= len;
         }
-        self.note_backlog();
+        self.note_change();
     }
 
-    fn reuse_huge(&mut self, len: usize, align: usize, purpose: Purpose) -> Option<Taken> {
-        self.reserve_descriptors()?;
-        let aligned = |span: &Ptr<Span>| span.base.get().is_aligned(align);
-        let fits = |span: &Ptr<Span>| span.len.get() == len || (os::MAPPINGS_SPLIT && span.len.get() > len);
-        // Clearing a huge block would touch all of it, where a fresh mapping touches nothing.
-        let idle = self.huge.idle.iter().filter(|_| purpose != Purpose::ZeroedBlock);
-        if let Some(idle) = idle.filter(aligned).filter(fits).min_by_key(|span| span.len.get()) {
-            let span = self.descriptors.make(idle.base.get(), len);
-            self.growth.mappings += 1;
-            self.cut_idle(idle, len);
-            self.index_huge(span);
-            return Some(Taken { span, written: 0..len });
+    /// Takes an idle mapping, or its last `wanted` bytes if that leaves much.
+    pub(super) fn take_idle_end(&mut self, idle: Ptr<Span>, wanted: usize) -> Ptr<Span> {
+        let kept = idle.len.get().saturating_sub(wanted) / HUGE_PAGE * HUGE_PAGE;
+        if !os::MAPPINGS_SPLIT || kept < LARGE_MAX || self.reserve_descriptors().is_none() {
+            self.huge.remove_idle(idle);
+            return idle;
         }
-        self.retained.take(len, align).inspect(|taken| self.index_huge(taken.span))
+        let end = self.descriptors.make_mapping(idle.base.get() + kept, idle.len.replace(kept) - kept);
+        self.huge.idle_bytes -= end.len.get();
+        self.growth.mappings += 1;
+        end
+    }
+
+    fn best_idle(&self, len: usize, align: usize) -> Option<Ptr<Span>> {
+        let fits = |span: &Ptr<Span>| span.len.get() == len || (os::MAPPINGS_SPLIT && span.len.get() > len);
+        self.huge
+            .idle
+            .iter()
+            .filter(|span| span.base.get().is_aligned(align))
+            .filter(fits)
+            .min_by_key(|span| span.len.get())
+    }
+
+    fn reuse_idle(&mut self, len: usize, align: usize) -> Option<Ptr<Span>> {
+        self.reserve_descriptors()?;
+        let idle = self.best_idle(len, align)?;
+        let span = self.descriptors.make_mapping(idle.base.get(), len);
+        self.growth.mappings += 1;
+        self.cut_idle(idle, len);
+        Some(span)
+    }
+
+    /// Whether a block of `len` bytes can be had that is still in memory.
+    fn has_resident(&self, len: usize, align: usize) -> bool {
+        self.best_idle(len, align).is_some() || self.has_dirty(len)
     }
 
     /// Makes a mapping idle, and gives the one that has to go to make room.
@@ -93,7 +125,7 @@ impl Pages {
         }
         span.age.set(Age::Young);
         self.huge.idle.push_front(span);
-        self.note_backlog();
+        self.note_change();
         let oldest = self.huge.idle.last().filter(|_| others >= MOST_IDLE)?;
         self.huge.remove_idle(oldest);
         Some(oldest)
@@ -102,11 +134,51 @@ impl Pages {
 
 /// Takes `len` bytes, a multiple of [`HUGE_STEP`], at a multiple of `align`.
 pub(crate) fn take_huge(len: usize, align: usize, purpose: Purpose) -> Option<Taken> {
-    if purpose == Purpose::ZeroedBlock {
-        discard_idle(len);
+    let in_segment = || {
+        let mut pages = lock();
+        let suits = match purpose {
+            // Where a purge does not zero, only a new mapping spares the clearing.
+            Purpose::Zeroed if !os::HAS_HUGE_PAGES => false,
+            Purpose::Growing { .. } => pages.has_dirty(len),
+            _ => len <= SPAN_MAX || pages.has_dirty(len),
+        };
+        (suits && align <= LARGE_MAX).then(|| pages.take(len, align, purpose))?
+    };
+    let mapped = || take_mapping(len, align, purpose).or_else(|| lock().take_anywhere(len, align));
+    let taken = take_idle(len, align, purpose).or_else(in_segment).or_else(mapped)?;
+    let mut pages = lock();
+    pages.index_huge(taken.span);
+    pages.note_change();
+    Some(taken)
+}
+
+fn take_idle(len: usize, align: usize, purpose: Purpose) -> Option<Taken> {
+    let span = lock().reuse_idle(len, align)?;
+    // SAFETY: the mapping is this thread's now.
+    if purpose == Purpose::Zeroed && (len <= LARGE_MAX || unsafe { wear(span.base.get(), len) } == Wear::Untouched) {
+        discard(span);
+        return None;
     }
-    if let Some(taken) = lock().reuse_huge(len, align, purpose) {
+    Some(Taken { span, written: 0..len })
+}
+
+fn take_mapping(len: usize, align: usize, purpose: Purpose) -> Option<Taken> {
+    let mut pages = lock();
+    if let Some(taken) = pages.retained.take(len, align) {
         return Some(taken);
+    }
+    // An idle mapping that is too short still has its pages.
+    let short = pages.huge.idle.iter().filter(|idle| idle.len.get() < len).max_by_key(|idle| idle.len.get());
+    let short = short.filter(|_| purpose != Purpose::Zeroed && align <= os::page_size());
+    short.inspect(|&idle| pages.huge.remove_idle(idle));
+    drop(pages);
+    if let Some(span) = short {
+        let written = 0..span.len.get();
+        if remap(span, len, align).is_some() {
+            return Some(Taken { span, written });
+        }
+        let evicted = lock().make_idle(span);
+        evicted.map(discard);
     }
     let base = os::map(len, align, None)?;
     let mut pages = lock();
@@ -115,24 +187,67 @@ pub(crate) fn take_huge(len: usize, align: usize, purpose: Purpose) -> Option<Ta
         unsafe { os::unmap(base, len) };
         return None;
     }
-    let span = pages.descriptors.make(base, len);
-    pages.growth.add(base, len, purpose);
-    pages.index_huge(span);
+    let span = pages.descriptors.make_mapping(base, len);
+    pages.growth.add(len);
+    let huge = match pages.paging_for(purpose, len) {
+        Paging::Between(start, _) if start > 0 && pages.growth.mappings > MOST_SPLIT => None,
+        Paging::Between(start, _) => Some(start),
+        paging => (paging == Paging::Huge).then_some(0),
+    };
+    pages.note_cold(purpose, len, len, huge.unwrap_or(len));
+    drop(pages);
+    os::advise_huge_pages(base, len, huge == Some(0));
+    if let Some(head @ 1..) = huge {
+        // SAFETY: the mapping is new. Parts that have never been written could not be joined again to move.
+        unsafe { base.ptr::<u8>().write_volatile(0) };
+        os::advise_huge_pages(base + head, len - head, true);
+    }
     Some(Taken { span, written: 0..0 })
 }
 
-/// Gives back the oldest idle mappings, of at least `len` bytes if there are that many. A zeroed
-/// block takes none of them, so a loop of such blocks would otherwise keep them all.
-fn discard_idle(mut len: usize) {
-    while len > 0 {
-        let mut pages = lock();
-        let Some(span) = pages.huge.idle.last() else { return };
-        pages.huge.remove_idle(span);
-        pages.note_backlog();
-        drop(pages);
-        len = len.saturating_sub(span.len.get());
-        discard(span);
+/// Lengthens a mapping that is in no list. It may move, to a multiple of `align`.
+fn remap(span: Ptr<Span>, len: usize, align: usize) -> Option<()> {
+    let (base, old_len) = (span.base.get(), span.len.get());
+    // Only a mapping with one advice throughout can move. One that outgrows this size is densely used.
+    os::advise_huge_pages(base, old_len, settings::huge_pages());
+    // SAFETY: the range is this span's, and its holder takes the new address from the span.
+    let moved = unsafe { os::remap(base, old_len, len, align <= os::page_size()) }?;
+    let mut pages = lock();
+    pages.growth.mapped += len - old_len;
+    pages.marks.note_cold(len - old_len);
+    span.base.set(moved);
+    span.len.set(len);
+    Some(())
+}
+
+/// Moves the pages of a span in use to a new mapping of `len` bytes, which it then describes.
+/// It does not if the block could be copied to memory that is resident.
+fn move_to_mapping(span: Ptr<Span>, len: usize, align: usize) -> Option<()> {
+    let (base, old_len, page) = (span.base.get(), span.len.get(), os::page_size());
+    let mut pages = lock();
+    let is_whole = base.is_aligned(page) && old_len.is_multiple_of(page) && align <= page;
+    if !is_whole || !(HUGE_PAGE..len).contains(&old_len) || pages.has_resident(len, align) {
+        return None;
     }
+    pages.reserve_descriptors()?;
+    let left = pages.descriptors.make(base, old_len);
+    pages.withdraw_advice(base..span.end());
+    drop(pages);
+    // SAFETY: the range is the block's, whose holder takes the new address from the result.
+    let moved = unsafe { os::move_out(base, old_len, len) };
+    moved.inspect(|&moved| os::advise_huge_pages(moved, len, settings::huge_pages()));
+    let mut pages = lock();
+    let Some(moved) = moved else {
+        pages.descriptors.recycle(left);
+        return None;
+    };
+    pages.join(left, State::Clean);
+    span.base.set(moved);
+    span.len.set(len);
+    span.is_mapping.set(true);
+    pages.growth.add(len);
+    pages.marks.note_cold(len - old_len);
+    Some(())
 }
 
 /// The live huge block that starts at `base`.
@@ -140,17 +255,44 @@ pub(crate) fn find_huge(base: Addr) -> Option<Ptr<Span>> {
     lock().huge.bucket(base).iter().find(|span| span.base.get() == base)
 }
 
-/// Takes back a span from [`take_huge`] that is in no list of a heap.
+/// Takes back a huge block that is in no list of a heap.
 pub(crate) fn free_huge(span: Ptr<Span>) {
     let mut pages = lock();
     pages.unindex_huge(span);
+    if !span.is_mapping.get() {
+        return pages.free(span);
+    }
+    pages.marks.note_freed(span.len.get());
     let evicted = pages.make_idle(span);
     drop(pages);
     evicted.map(discard);
 }
 
-/// Gives a live huge block the length `len` without copying. It may move, to a multiple of `align`.
-pub(crate) fn resize_huge(span: Ptr<Span>, len: usize, align: usize) -> Option<()> {
+/// Gives a block that is a span or a mapping, and in no list of a heap, the length `len` without copying.
+/// It is huge afterwards if `is_huge`, and then may move, to a multiple of `align`. It gives the offset up to
+/// which a span may be resident, and zero for a mapping.
+pub(crate) fn resize_huge(span: Ptr<Span>, len: usize, is_huge: bool, align: usize) -> Option<usize> {
+    // Out of the index meanwhile: once the block has moved, its old address may be mapped again.
+    let mut pages = lock();
+    let was_huge = span.indexed.is_linked();
+    pages.unindex_huge(span);
+    let in_place =
+        (!span.is_mapping.get() && len <= SPAN_MAX.max(span.len.get())).then(|| pages.resize(span, len)).flatten();
+    drop(pages);
+    let resized = match (span.is_mapping.get(), is_huge) {
+        (true, true) => resize_mapping(span, len, align).map(|()| 0),
+        (false, true) => in_place.or_else(|| move_to_mapping(span, len, align).map(|()| 0)),
+        (_, false) => in_place,
+    };
+    let mut pages = lock();
+    if resized.map_or(was_huge, |_| is_huge) {
+        pages.index_huge(span);
+    }
+    pages.note_change();
+    resized
+}
+
+fn resize_mapping(span: Ptr<Span>, len: usize, align: usize) -> Option<()> {
     let (base, old_len) = (span.base.get(), span.len.get());
     if len < old_len && !os::MAPPINGS_SPLIT {
         return None;
@@ -158,7 +300,7 @@ pub(crate) fn resize_huge(span: Ptr<Span>, len: usize, align: usize) -> Option<(
     let mut pages = lock();
     if len < old_len {
         pages.reserve_descriptors()?;
-        let tail = pages.descriptors.make(base + len, old_len - len);
+        let tail = pages.descriptors.make_mapping(base + len, old_len - len);
         pages.growth.mappings += 1;
         span.len.set(len);
         let evicted = pages.make_idle(tail);
@@ -173,17 +315,6 @@ pub(crate) fn resize_huge(span: Ptr<Span>, len: usize, align: usize) -> Option<(
         span.len.set(len);
         return Some(());
     }
-    // Out of the index meanwhile: once the block has moved, its old address may be mapped again.
-    pages.unindex_huge(span);
     drop(pages);
-    // SAFETY: the range is this block's, and its holder takes the new address from the span.
-    let moved = unsafe { os::remap(base, old_len, len, align <= os::page_size()) };
-    let mut pages = lock();
-    if let Some(moved) = moved {
-        pages.growth.mapped += extra;
-        span.base.set(moved);
-        span.len.set(len);
-    }
-    pages.index_huge(span);
-    moved.map(drop)
+    remap(span, len, align)
 }

@@ -2,14 +2,20 @@
 //!
 //! One lock guards all of it. The layers above come here once per slab or large block at most.
 
+mod advice;
 pub(crate) mod backlog;
+mod clear;
+mod density;
 mod descriptors;
+mod fit;
+pub(crate) mod footprint;
 mod free_lists;
 mod growth;
 mod huge;
 mod purge;
 mod reserve;
 mod retained;
+mod room;
 mod segment;
 mod span;
 mod spans;
@@ -18,15 +24,17 @@ mod verify;
 
 use core::ops::Range;
 
+pub(crate) use clear::clear;
+pub(crate) use density::Purpose;
 use descriptors::Descriptors;
 use free_lists::FreeLists;
-use growth::Growth;
 pub(crate) use huge::{find_huge, free_huge, resize_huge, take_huge};
-pub(crate) use purge::{Reach, purge};
-pub(crate) use reserve::{Reserve, reserve, set_reserve};
+pub(crate) use purge::{Reach, purge, purge_excess};
+pub(crate) use reserve::{Reserve, could_map, reserve, set_reserve};
+pub(crate) use room::purge_room;
 use segment::Segments;
 pub(crate) use segment::{Segment, Tag};
-pub(crate) use span::{Age, Kind, Listed, Owned, Queued, SLAB_GRAINS, Span};
+pub(crate) use span::{Age, Kind, Listed, Owned, Queued, SLAB_GRAINS, Span, State};
 pub(crate) use unmap::unmap_free;
 
 use crate::base::raw::{Addr, List, Ptr};
@@ -34,13 +42,7 @@ use crate::base::sync::{Guard, Lock, global};
 use crate::engine::class::SEGMENT;
 pub(crate) use crate::engine::class::{HUGE_STEP, UNIT};
 
-/// What a span is wanted for, which tells how densely it is likely to be touched.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub(crate) enum Purpose {
-    Slab,
-    Block,
-    ZeroedBlock,
-}
+const HUGE_PAGE: usize = 2 << 20;
 
 /// A span just taken.
 pub(crate) struct Taken {
@@ -50,45 +52,38 @@ pub(crate) struct Taken {
 }
 
 pub(crate) struct Pages {
-    /// Free spans with units that wait to be purged. They cost no page faults, so they go first.
-    warm: FreeLists,
-    cold: FreeLists,
+    /// Free spans by their [`State`].
+    dirty: FreeLists,
+    fresh: FreeLists,
+    clean: FreeLists,
+    stale: FreeLists,
     segments: List<Segments>,
     descriptors: Descriptors,
     huge: huge::Mappings,
     retained: retained::Retained,
-    growth: Growth,
-    /// Bytes of free spans that wait to be purged.
-    waiting: usize,
+    growth: growth::Growth,
+    advice: advice::Advice,
+    marks: footprint::Marks,
     share: backlog::Share,
     reserves: [Option<(Addr, usize)>; 2],
 }
 
 global! {
     static PAGES: Lock<Pages> = Lock::new(Pages {
-        warm: FreeLists::new(),
-        cold: FreeLists::new(),
+        dirty: FreeLists::new(),
+        fresh: FreeLists::new(),
+        clean: FreeLists::new(),
+        stale: FreeLists::new(),
         segments: List::new(),
         descriptors: Descriptors::new(),
         huge: huge::Mappings::new(),
         retained: retained::Retained::new(),
-        growth: Growth::new(),
-        waiting: 0,
+        growth: growth::Growth::new(),
+        advice: advice::Advice::new(),
+        marks: footprint::Marks::new(),
         share: backlog::Share::new(),
         reserves: [None; 2],
     });
-}
-
-impl Pages {
-    fn backlog(&self) -> usize {
-        self.waiting + self.huge.idle_bytes
-    }
-
-    #[inline]
-    fn note_backlog(&mut self) {
-        let backlog = self.backlog();
-        self.share.update(backlog);
-    }
 }
 
 #[inline]

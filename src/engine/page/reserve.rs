@@ -28,3 +28,11 @@ pub(crate) fn set_reserve(which: Reserve, bytes: usize) -> Option<()> {
 pub(crate) fn reserve(which: Reserve) -> usize {
     lock().reserves[which as usize].map_or(0, |(_, len)| len)
 }
+
+/// Whether the OS might grant `bytes` if `spare` were unmapped first, or if `with_heap`, all of the heap too.
+pub(crate) fn could_map(bytes: usize, spare: usize, with_heap: bool) -> bool {
+    let spare = spare.saturating_add(if with_heap { lock().growth.mapped } else { 0 });
+    let more = bytes.saturating_sub(spare) / HUGE_STEP * HUGE_STEP;
+    // SAFETY: nothing knows of the mapping.
+    more == 0 || os::map(more, 1, None).inspect(|&probe| _ = unsafe { os::unmap(probe, more) }).is_some()
+}

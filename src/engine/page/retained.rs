@@ -13,19 +13,21 @@ use crate::base::raw::{List, Ptr};
 const CROWDED: usize = 2048;
 const SEARCHED: usize = 16;
 
-/// Vacant mappings, newest first. `waiting` is 1 in those that may not be zero.
+/// Retained mappings, newest first.
 pub(super) struct Retained {
     spans: List<Listed>,
     count: usize,
+    pub bytes: usize,
 }
 
 impl Retained {
     pub const fn new() -> Retained {
-        Retained { spans: List::new(), count: 0 }
+        Retained { spans: List::new(), count: 0, bytes: 0 }
     }
 
     pub fn add(&mut self, span: Ptr<Span>, is_zero: bool) {
-        span.waiting.set(u32::from(!is_zero));
+        span.is_zero.set(is_zero);
+        self.bytes += span.len.get();
         self.spans.push_front(span);
         self.count += 1;
     }
@@ -33,6 +35,7 @@ impl Retained {
     fn remove(&mut self, span: Ptr<Span>) {
         self.spans.remove(span);
         self.count -= 1;
+        self.bytes -= span.len.get();
     }
 
     pub fn take(&mut self, len: usize, align: usize) -> Option<Taken> {
@@ -40,7 +43,7 @@ impl Retained {
         let span = self.spans.iter().take(SEARCHED).find(fits)?;
         self.remove(span);
         os::reuse(span.base.get(), len);
-        Some(Taken { span, written: 0..len * span.waiting.replace(0) as usize })
+        Some(Taken { span, written: 0..if span.is_zero.get() { 0 } else { len } })
     }
 }
 
@@ -92,5 +95,6 @@ pub(super) fn discard(span: Ptr<Span>) -> usize {
         pages.retained.add(span, purged == Some(Purged::Zeroed));
     }
     pages.limit_retained();
+    pages.note_change();
     if purged == Some(Purged::Refused) { 0 } else { len }
 }

@@ -1,14 +1,14 @@
 //! An aligned mapping that starts with tables about its own units.
 //!
 //! ```text
-//! | Segment | tag per unit | span per unit | three bitmaps | units for spans ... |
+//! | Segment | tag per unit | span per unit | units for spans ... |
 //! ```
 
 use core::ops::Range;
 
 use super::span::Span;
 use super::{SEGMENT, UNIT};
-use crate::base::bits::Bits;
+use crate::base::os;
 use crate::base::raw::{Addr, Links, Ptr, role};
 use crate::base::sync::{AtomicUsize, Cell, Ordering::Relaxed};
 
@@ -36,54 +36,31 @@ impl Tag {
     }
 }
 
-/// A segment's header. The page lock guards its cells and bitmaps.
+/// Of each table.
+const ENTRIES: usize = SEGMENT / UNIT;
+
+/// A segment's header. The page lock guards its cells.
 #[repr(C, align(64))]
 pub(crate) struct Segment {
-    /// The number of entries in each table. It never changes.
-    entries: usize,
     /// The mapped length. It grows with the heap, and shrinks when address space runs out.
     pub len: Cell<usize>,
     pub links: Links<Segment>,
-    pub paging: Cell<Paging>,
-}
-
-/// What the OS has been told about huge pages in a segment.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub(crate) enum Paging {
-    Plain,
-    Huge,
-    /// Huge pages are off since a purge, and this many purged bytes have been taken again.
-    Suspended(usize),
+    pub growable: Links<Segment>,
 }
 
 role!(Segments: Segment.links);
-
-/// The state of the free units of a segment. All three bits are clear in units that are in use.
-#[derive(Clone, Copy)]
-pub(super) enum Map {
-    /// May hold something other than zeroes.
-    Written,
-    /// Is written, and no purge has been tried.
-    Waiting,
-    /// Was already waiting at the last purge.
-    Old,
-}
+role!(Growable: Segment.growable);
 
 impl Segment {
-    /// The bytes that the header and tables of a segment of `len` bytes take.
-    pub const fn overhead(len: usize) -> usize {
-        let entries = (len / UNIT).next_multiple_of(64);
-        (size_of::<Segment>() + 2 * entries * size_of::<usize>() + 3 * entries / 8).next_multiple_of(UNIT)
-    }
+    /// The bytes that the header and the tables take.
+    pub const OVERHEAD: usize = (size_of::<Segment>() + 2 * ENTRIES * size_of::<usize>()).next_multiple_of(UNIT);
 
     /// # Safety
-    /// `base` is a fresh zeroed mapping of `len` bytes, aligned to [`SEGMENT`]. It will grow no
-    /// longer than `most`, which is at most that, and whose overhead is below `len`.
-    pub unsafe fn create(base: Addr, len: usize, most: usize, paging: Paging) -> Ptr<Segment> {
-        let entries = (most / UNIT).next_multiple_of(64);
-        let header = Segment { entries, len: Cell::new(len), links: Links::new(), paging: Cell::new(paging) };
+    /// `base` is a fresh zeroed mapping of `len` bytes, longer than the overhead, and aligned to and no
+    /// longer than [`SEGMENT`].
+    pub unsafe fn create(base: Addr, len: usize) -> Ptr<Segment> {
         // SAFETY: the caller's promise. Zeroed tables are valid.
-        unsafe { Ptr::write(base, header) }
+        unsafe { Ptr::write(base, Segment { len: Cell::new(len), links: Links::new(), growable: Links::new() }) }
     }
 
     /// # Safety
@@ -104,18 +81,13 @@ impl Ptr<Segment> {
     /// The addresses that spans may cover.
     #[inline]
     pub fn body(self) -> Range<Addr> {
-        self.addr() + Segment::overhead(self.entries * UNIT)..self.addr() + self.len.get()
-    }
-
-    /// The greatest length that its tables cover.
-    pub(super) fn most(self) -> usize {
-        self.entries * UNIT
+        self.addr() + Segment::OVERHEAD..self.addr() + self.len.get()
     }
 
     /// Word `index` of the two tables, which lie end to end.
     #[inline(always)]
     fn entry<'a>(self, index: usize) -> &'a AtomicUsize {
-        debug_assert!(index < 2 * self.entries);
+        debug_assert!(index < 2 * ENTRIES);
         // SAFETY: callers index by a unit of this segment, and the tables have a word for each.
         unsafe { &*(self.addr() + size_of::<Segment>()).ptr::<AtomicUsize>().add(index) }
     }
@@ -129,25 +101,17 @@ impl Ptr<Segment> {
     /// are kept up to date.
     #[inline(always)]
     pub fn span(self, addr: Addr) -> Option<Ptr<Span>> {
-        let span = Addr::new(self.entry(self.entries + unit_of(addr)).load(Relaxed));
+        let span = Addr::new(self.entry(ENTRIES + unit_of(addr)).load(Relaxed));
         // SAFETY: entries hold only descriptors, whose storage is never unmapped.
         (span != Addr::NULL).then(|| unsafe { Ptr::at(span) })
     }
-
-    #[inline]
-    pub(super) fn map<'a>(self, map: Map) -> Bits<'a> {
-        let words = self.entries / 64;
-        let maps = self.addr() + size_of::<Segment>() + 2 * self.entries * size_of::<usize>();
-        // SAFETY: `overhead` leaves room for three such maps after the tables.
-        Bits(unsafe { core::slice::from_raw_parts(maps.ptr::<Cell<u64>>().add(map as usize * words), words) })
-    }
 }
 
-/// What a span in a segment, not a huge one, records in the segment's tables.
+/// What a span in a segment records in the segment's tables.
 impl Ptr<Span> {
     #[inline]
     pub fn segment(self) -> Ptr<Segment> {
-        debug_assert!(self.kind.get() != super::Kind::Huge);
+        debug_assert!(!self.is_mapping.get());
         // SAFETY: a segment is unmapped only together with its last span.
         unsafe { Segment::around(self.base.get()) }
     }
@@ -163,7 +127,20 @@ impl Ptr<Span> {
     pub(super) fn record_ends(self) {
         let (segment, units) = (self.segment(), self.units());
         for unit in [units.start, units.end - 1] {
-            segment.entry(segment.entries + unit).store(self.addr().get(), Relaxed);
+            segment.entry(ENTRIES + unit).store(self.addr().get(), Relaxed);
+        }
+    }
+
+    /// Gives back the whole pages of the tables that describe only the inside of this free span.
+    pub(super) fn purge_entries(self) {
+        let (segment, units, page) = (self.segment(), self.units(), os::page_size());
+        for table in [0, ENTRIES] {
+            let [start, end] = [units.start + 1, units.end - 1].map(|unit| Addr::of(segment.entry(table + unit)));
+            let (start, end) = (start.align_up(page), end.align_down(page));
+            if start < end {
+                // SAFETY: nothing reads these entries, and each stays as it is or becomes zero.
+                unsafe { os::purge(start, end - start) };
+            }
         }
     }
 
@@ -171,8 +148,7 @@ impl Ptr<Span> {
     #[inline]
     pub fn record_all(self) {
         let segment = self.segment();
-        let table = segment.entries;
-        self.units().for_each(|unit| segment.entry(table + unit).store(self.addr().get(), Relaxed));
+        self.units().for_each(|unit| segment.entry(ENTRIES + unit).store(self.addr().get(), Relaxed));
     }
 
     /// Tags the units that the first `len` bytes cover.

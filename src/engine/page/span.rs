@@ -18,8 +18,23 @@ pub(crate) enum Kind {
     Mixed,
     /// One block in a segment.
     Large,
-    /// One block in its own mapping.
+    /// One huge block. It carries no tag, since it may be a mapping of its own.
     Huge,
+}
+
+/// What the page layer knows of a span's memory.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum State {
+    /// It is not a free span of a segment.
+    InUse,
+    /// It may have been written, and waits to be purged.
+    Dirty,
+    /// It is zero, and is the rest of a huge page that has been begun.
+    Fresh,
+    /// It is zero, and not resident.
+    Clean,
+    /// It holds anything, and is as purged as it can be.
+    Stale,
 }
 
 /// How long a slab's free blocks, or an idle mapping, have waited to be purged.
@@ -33,7 +48,7 @@ pub(crate) enum Age {
 /// A span's descriptor, kept apart from the memory that it describes.
 ///
 /// While a heap has the span, the lock of shard `shard` guards its cells; otherwise the page lock
-/// does. `is_free` and `indexed` always belong to the page lock. `base` and `kind` do not change
+/// does. `state` and `indexed` always belong to the page lock. `base` and `kind` do not change
 /// while a small block of the span is live, so that block's holder may read them with no lock.
 #[repr(C, align(64))]
 pub(crate) struct Span {
@@ -45,8 +60,10 @@ pub(crate) struct Span {
     pub partner: Cell<Option<Ptr<Span>>>,
     /// A bit for each unit of a slab that has been purged since it was last handed out.
     pub purged: Cell<u64>,
-    /// In a free span, the number of units that wait to be purged.
-    pub waiting: Cell<u32>,
+    /// Whether it is a mapping of its own, and not part of a segment.
+    pub is_mapping: Cell<bool>,
+    /// In a retained mapping, whether it is known to be zero.
+    pub is_zero: Cell<bool>,
     pub grains: Cell<u16>,
     /// The number of bits set in `free`.
     pub free_grains: Cell<u16>,
@@ -55,7 +72,7 @@ pub(crate) struct Span {
     pub kind: Cell<Kind>,
     /// Changes only under the locks of both the old and the new shard.
     pub shard: AtomicU8,
-    pub is_free: Cell<bool>,
+    pub state: Cell<State>,
     pub is_guest: Cell<bool>,
     /// Whether it is in its heap's `tagged` list rather than the `untagged` one.
     pub is_tagged: Cell<bool>,
@@ -98,13 +115,14 @@ impl Span {
             owner: Opaque::new(),
             partner: Cell::new(None),
             purged: Cell::new(0),
-            waiting: Cell::new(0),
+            is_mapping: Cell::new(false),
+            is_zero: Cell::new(false),
             grains: Cell::new(0),
             free_grains: Cell::new(0),
             untouched: Cell::new(0),
             kind: Cell::new(Kind::Unused),
             shard: AtomicU8::new(0),
-            is_free: Cell::new(false),
+            state: Cell::new(State::InUse),
             is_guest: Cell::new(false),
             is_tagged: Cell::new(false),
             is_inherited: Cell::new(false),

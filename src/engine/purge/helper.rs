@@ -71,7 +71,7 @@ pub(crate) fn stop() {
 
 /// The purge delay, if the helper is to go on.
 fn delay() -> Option<Duration> {
-    settings::purge_delay().filter(|_| is_dependable() && STOP.load(Relaxed) == 0)
+    super::delay::current().filter(|_| is_dependable() && STOP.load(Relaxed) == 0)
 }
 
 fn help() {
@@ -87,6 +87,7 @@ fn help() {
 /// True once the backlog is gone, and false if the helper has to stop first.
 fn run_rounds() -> bool {
     let (mut quiet_rounds, mut failed_naps, mut last_round) = (0, 0, os::now());
+    super::lock().review(last_round);
     while let Some(delay) = delay() {
         os::tend_helper();
         let wait = between_rounds(delay).saturating_sub(os::now().saturating_sub(last_round));

@@ -3,13 +3,18 @@
 //! Memory ages by *rounds*, half a purge delay apart, and goes back in the second round that finds
 //! it free. It flows from idle caches to slabs, from empty slabs to free spans, and from there out.
 
+mod delay;
 pub(crate) mod helper;
+mod pressure;
 mod schedule;
 
 #[allow(unused_imports, reason = "only Unix forks")]
 pub(crate) use schedule::restart_after_fork;
 pub(crate) use schedule::{poll, poll_after_alloc};
 
+pub(crate) use delay::History;
+
+use crate::base::os;
 use crate::base::sync::{Guard, Lock, global, heavy_fence};
 use crate::engine::heap::ShardId;
 use crate::engine::hooks;
@@ -20,11 +25,11 @@ use crate::engine::tree::{Node, Tree};
 const CACHES_AT_ONCE: usize = 64;
 
 global! {
-    static PURGING: Lock<()> = Lock::new(());
+    static PURGING: Lock<History> = Lock::new(History::new());
 }
 
 /// Keeps purges apart from each other, and from anything that unmaps segments.
-pub(crate) fn lock() -> Guard<'static, ()> {
+pub(crate) fn lock() -> Guard<'static, History> {
     PURGING.lock()
 }
 
@@ -62,17 +67,10 @@ pub(crate) fn unmap_all() {
 
 /// One round. With [`Reach::All`] it waits for nothing but caches that are in use.
 pub(crate) fn round(reach: Reach) {
-    let _purging = lock();
+    let mut history = lock();
+    history.review(os::now());
     collect_idle_caches();
-    purge_heaps(reach);
-}
-
-/// Called as the heap grows, so that it does not grow on while idle threads sit on free memory.
-#[cold]
-pub(crate) fn try_collect_idle() {
-    if let Some(_purging) = PURGING.try_lock() {
-        collect_idle_caches();
-    }
+    history.note_round(os::now(), purge_heaps(reach));
 }
 
 fn purge_heaps(reach: Reach) -> usize {
@@ -83,7 +81,8 @@ fn purge_heaps(reach: Reach) -> usize {
     in_slabs.sum::<usize>() + page::purge(reach)
 }
 
-fn collect_idle_caches() {
+/// Drains the caches that have not been used since the last call. The caller holds the purge lock.
+pub(crate) fn collect_idle_caches() {
     let any_idle = ShardId::all().any(|shard| shard.lock().has_idle_caches());
     // With no fence an idle cache keeps its blocks. It still leaves the backlog, or rounds would never end.
     let fenced = any_idle && heavy_fence();

@@ -6,8 +6,10 @@
 use core::sync::atomic::{AtomicU32, Ordering::Relaxed};
 use core::time::Duration;
 
-use super::{helper, round};
+use super::{delay, helper, pressure, round};
+use crate::base::raw::Ptr;
 use crate::base::{os, settings};
+use crate::engine::cache::Cache;
 use crate::engine::page::{Reach, backlog};
 
 /// A backlog below this is not worth staying for.
@@ -55,29 +57,25 @@ pub(crate) fn poll() {
     if backlog::is_due() && settings::purge_delay().is_some() && !helper::start() {
         run_due_round();
     }
-    poll_demand();
 }
 
 /// Like [`poll`], but it leaves it to a free to start the helper. Symbolisers allocate while they
 /// hold a lock of the loader, and starting a thread takes another, in the opposite order to `dlopen`.
+///
+/// It also relieves pressure, before the program has touched its new block. `own` gives the caller's cache.
 #[inline]
-pub(crate) fn poll_after_alloc() {
+pub(crate) fn poll_after_alloc(own: fn() -> Option<Ptr<Cache>>) {
     if backlog::is_due() && !helper::is_dependable() {
         run_due_round();
     }
-    poll_demand();
-}
-
-#[inline]
-fn poll_demand() {
-    if os::FENCE_IS_CHEAP && backlog::take_demand() {
-        super::try_collect_idle();
+    if backlog::take_pressure() {
+        pressure::relieve(own());
     }
 }
 
 #[cold]
 fn run_due_round() {
-    let Some(delay) = settings::purge_delay() else { return };
+    let Some(delay) = delay::current() else { return };
     let now = os::now();
     // After a pause as long as the delay, whatever is free has waited that long.
     let paused = LAST_CALL.elapsed(now);

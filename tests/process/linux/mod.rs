@@ -3,6 +3,7 @@
 mod address_space;
 #[cfg(all(target_arch = "x86_64", target_env = "gnu", not(grove_posix)))]
 mod filter;
+mod footprint;
 mod fork;
 mod helper;
 #[cfg(not(grove_posix))]
@@ -49,6 +50,16 @@ fn with_delay(delay: Option<Duration>, body: impl FnOnce()) {
 /// Blocks of `size` bytes, `total` in all, with every byte written.
 fn filled(total: usize, size: usize) -> Vec<Vec<u8>> {
     (0..total / size).map(|_| black_box(vec![0xa5; size])).collect()
+}
+
+/// The same with only the start of each written.
+fn roomy(total: usize, size: usize) -> Vec<Vec<u8>> {
+    let one = |_| {
+        let mut block = Vec::with_capacity(size);
+        block.resize(200, 0xa5);
+        black_box(block)
+    };
+    (0..total / size).map(one).collect()
 }
 
 /// Leaves [`BURST`] bytes free and resident.

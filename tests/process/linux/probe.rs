@@ -35,6 +35,17 @@ pub fn resident() -> usize {
     field("/proc/self/status", "RssAnon:", |kib| kib.parse::<usize>().ok()).unwrap() * KIB
 }
 
+/// The page faults of this thread.
+pub fn faults() -> usize {
+    // SAFETY: an all-zero `rusage` is valid, and the call only writes to it.
+    let usage = unsafe {
+        let mut usage = std::mem::zeroed();
+        assert_eq!(libc::getrusage(libc::RUSAGE_THREAD, &mut usage), 0);
+        usage
+    };
+    usage.ru_minflt as usize
+}
+
 /// The addresses in a line of `maps`, or in a heading of `smaps`.
 pub fn range_of(line: &str) -> Option<Range<usize>> {
     let (start, end) = line.split(' ').next()?.split_once('-')?;

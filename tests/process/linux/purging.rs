@@ -7,7 +7,7 @@ use std::thread;
 use grove_alloc::{Arena, settings, trim};
 
 use super::probe::{
-    address_space, assert_resident_at_most, helpers, page_size, resident, wait_for_resident, wait_until,
+    address_space, assert_resident_at_most, faults, helpers, page_size, resident, wait_for_resident, wait_until,
 };
 use super::{BURST, NEVER, SHORT, SLACK, burst, filled, with_delay};
 use crate::common::{Block, KIB, MIB, SPAN_MAX, assert_heap_is_sound, layout};
@@ -131,7 +131,11 @@ fn huge_mappings(by: By) {
     kept.truncate(SPAN_MAX + 1);
     kept.shrink_to_fit();
     by.shrink_to(before + kept.len() + SLACK);
-    assert!(address_space() <= mapped + kept.len() + SLACK);
+    let is_unmapped = || address_space() <= mapped + kept.len() + SLACK;
+    if let By::Waiting = by {
+        wait_until("the round has ended", is_unmapped);
+    }
+    assert!(is_unmapped());
     assert!(kept.iter().step_by(KIB).all(|&byte| byte == 7));
 }
 
@@ -186,16 +190,6 @@ fn trim_gives_the_bytes_that_it_returned_and_then_has_none_left() {
 
 #[test]
 fn a_loop_that_builds_and_drops_within_the_delay_has_no_page_faults() {
-    fn faults() -> usize {
-        // SAFETY: an all-zero `rusage` is valid, and the call only writes to it.
-        let usage = unsafe {
-            let mut usage = std::mem::zeroed();
-            assert_eq!(libc::getrusage(libc::RUSAGE_THREAD, &mut usage), 0);
-            usage
-        };
-        usage.ru_minflt as usize
-    }
-
     with_delay(Some(super::probe::PATIENCE * 10), || {
         settings::set_huge_pages(false);
         let lap = || {
@@ -203,8 +197,12 @@ fn a_loop_that_builds_and_drops_within_the_delay_has_no_page_faults() {
             drop([2 * KIB, MIB, BURST / 2].map(|size| filled(BURST / 2, size)));
             faults() - before
         };
-        let (first, later) = (lap(), (0..5).map(|_| lap()).sum::<usize>());
-        assert!(later < first / 10, "{first} faults in the first lap, and {later} in the next five");
+        // In an early lap, what the caches have kept may be in the way of the longest block.
+        let laps = [(); 10].map(|()| lap());
+        assert!(
+            laps[1..].iter().sum::<usize>() < laps[0] && laps[5..].iter().sum::<usize>() < laps[0] / 20,
+            "{laps:?}"
+        );
     });
 }
 

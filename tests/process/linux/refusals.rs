@@ -57,12 +57,13 @@ unsafe extern "C" fn madvise(addr: *mut c_void, len: usize, advice: c_int) -> c_
 /// Dirties memory of every kind and trims it, again and again. It must be reused, and be zero.
 fn cycle_through_trims() {
     let mut after_first = None;
-    for _ in 0..4 {
+    for _ in 0..6 {
         let zeroed = |size| (0..2 * SPAN_MAX / size).map(|_| Block::zeroed(layout(size, 1))).collect::<Vec<_>>();
         drop([8 * KIB, MIB, 2 * SPAN_MAX].map(zeroed));
         trim();
         assert_heap_is_sound();
-        assert!(address_space() <= *after_first.get_or_insert(address_space()) + SLACK);
+        // The longest block may find its first place cut in two, once.
+        assert!(address_space() <= *after_first.get_or_insert(address_space()) + 2 * SPAN_MAX + SLACK);
     }
 }
 
@@ -70,7 +71,8 @@ fn cycle_through_trims() {
 fn assert_recovers(resident_before: usize, mapped_before: usize) {
     cycle_through_trims();
     assert_resident_at_most(resident_before + SLACK);
-    assert!(address_space() <= mapped_before + SLACK);
+    // One of the allocator's own records may have come to lie behind the longest block.
+    assert!(address_space() <= mapped_before + 2 * SPAN_MAX + SLACK);
 }
 
 /// Maps a segment and keeps it, since padding that cannot be cut off a new one stays mapped.

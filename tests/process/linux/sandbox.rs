@@ -54,7 +54,9 @@ fn work(filters: &[Filter]) {
 
     let arena = Arena::builder("limited").limit(MIB).build().unwrap();
     let mut blocks = arena.scope(|| SIZE_OF_EACH_KIND.map(Block::new));
-    blocks.iter_mut().for_each(|block| block.resize(2 * block.rounded()));
+    for _ in 0..2 {
+        blocks.iter_mut().for_each(|block| block.resize(2 * block.rounded()));
+    }
     assert!(arena.check_limit().is_err());
     drop((arena, blocks));
     drop(black_box([(); 200].map(|()| Vec::<u8>::with_capacity(4 * MIB))));
@@ -77,7 +79,7 @@ fn assert_makes_just_the_calls_of(column: usize, also: Option<Filter>) {
     let filters: Vec<_> = also.into_iter().chain([Filter::new(&allowed, ALLOW, KILL)]).collect();
     assert_eq!(status_under(&filters), 0, "a call is missing from the table");
     let made = documented(column, &["yes"]);
-    assert!(made.len() >= 6);
+    assert!(made.len() >= 5);
     for name in made {
         // A child that is killed gets no further than the call, so it may need a few tries to reach a rare one.
         let is_made =

@@ -21,6 +21,8 @@ mod threads;
 
 pub(super) use error::LastError;
 pub(crate) use helper::{join_helper, spawn_helper};
+#[cfg(any(all(target_os = "linux", not(grove_posix)), target_os = "android"))]
+pub(crate) use kernel::move_out;
 pub(crate) use kernel::{
     FENCE_IS_CHEAP, advise_huge_pages, cores, fence_all_threads, page_faults, purge, remap, reuse, tend_helper,
     wake_one,

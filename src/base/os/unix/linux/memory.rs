@@ -12,6 +12,9 @@ use crate::base::os::system::{LastError, map, page_size, unmap};
 
 // The `libc` crate lacks these on Android.
 const MREMAP_MAYMOVE: c_int = 1;
+const MREMAP_DONTUNMAP: c_int = 4;
+const MADV_COLD: c_int = 20;
+const RUSAGE_THREAD: c_int = 1;
 unsafe extern "C" {
     fn mremap(addr: *mut c_void, len: usize, new_len: usize, flags: c_int, ...) -> *mut c_void;
 }
@@ -62,6 +65,28 @@ pub(crate) unsafe fn remap(addr: Addr, len: usize, new_len: usize, may_move: boo
     (moved != libc::MAP_FAILED).then(|| Addr::of(moved))
 }
 
+/// Moves the pages of a range to the start of a new mapping of `new_len` bytes, and leaves the range zero.
+///
+/// # Safety
+/// The range is page-aligned, and the caller's.
+pub(crate) unsafe fn move_out(addr: Addr, len: usize, new_len: usize) -> Option<Addr> {
+    let _error = LastError::keep();
+    let (flags, anywhere) = (MREMAP_MAYMOVE | MREMAP_DONTUNMAP, core::ptr::null_mut::<c_void>());
+    // SAFETY: the caller's promise, and nothing else knows of the new mapping.
+    unsafe {
+        // The move would unlock what `mlockall` has locked, where this harmless advice fails.
+        let may_move = !sandbox::is_on() && purging_zeroes() && libc::madvise(addr.ptr(), page_size(), MADV_COLD) == 0;
+        let moved = may_move.then(|| mremap(addr.ptr(), len, len, flags, anywhere));
+        let moved = Addr::of(moved.filter(|&moved| moved != libc::MAP_FAILED)?);
+        let grown = remap(moved, len, new_len, true);
+        if grown.is_none() {
+            addr.ptr::<u8>().copy_from_nonoverlapping(moved.ptr(), len);
+            unmap(moved, len);
+        }
+        grown
+    }
+}
+
 /// Asks for transparent huge pages in a range, or for none.
 pub(crate) fn advise_huge_pages(addr: Addr, len: usize, wanted: bool) {
     if !sandbox::is_on() {
@@ -72,12 +97,12 @@ pub(crate) fn advise_huge_pages(addr: Addr, len: usize, wanted: bool) {
     }
 }
 
-/// The minor page faults of the process so far.
+/// The minor page faults of the calling thread so far.
 pub(crate) fn page_faults() -> Option<usize> {
     let _error = LastError::keep();
     // SAFETY: an all-zero record is valid, and the call only writes to it.
     unsafe {
         let mut usage: libc::rusage = core::mem::zeroed();
-        (!sandbox::is_on() && libc::getrusage(libc::RUSAGE_SELF, &mut usage) == 0).then_some(usage.ru_minflt as usize)
+        (!sandbox::is_on() && libc::getrusage(RUSAGE_THREAD, &mut usage) == 0).then_some(usage.ru_minflt as usize)
     }
 }

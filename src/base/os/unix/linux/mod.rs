@@ -8,7 +8,7 @@ mod threads;
 pub(crate) use capabilities::tend_helper;
 pub(super) use futex::try_wait;
 pub(crate) use futex::wake_one;
-pub(crate) use memory::{advise_huge_pages, page_faults, purge, remap, reuse};
+pub(crate) use memory::{advise_huge_pages, move_out, page_faults, purge, remap, reuse};
 pub(crate) use threads::cores;
 pub(super) use threads::{is_thread_gone, name_this_thread, note_load, thread_number, unpin};
 

@@ -1,0 +1,65 @@
+//! Learning the purge delay, unless the user has set it.
+//!
+//! Memory that is faulted in again soon after its purge says that the delay was too short.
+
+use core::time::Duration;
+
+use crate::base::settings;
+use crate::base::sync::{AtomicU32, Ordering::Relaxed, global};
+use crate::engine::page;
+
+const LONGEST: Duration = Duration::from_secs(30);
+/// Less than this teaches nothing.
+const TELLING: usize = 4 << 20;
+
+global! {
+    /// In milliseconds.
+    static LEARNED: AtomicU32 = AtomicU32::new(0);
+}
+
+/// `None` is for ever.
+pub(super) fn current() -> Option<Duration> {
+    let learned = if settings::is_delay_fixed() { 0 } else { LEARNED.load(Relaxed) };
+    settings::purge_delay().map(|delay| delay.max(Duration::from_millis(learned.into())))
+}
+
+fn learn(delay: Duration) {
+    LEARNED.store(delay.min(LONGEST).as_millis() as u32, Relaxed);
+}
+
+/// What rounds have given back lately. The purge lock guards it.
+pub(crate) struct History {
+    purged: usize,
+    /// The time of the first telling purge, and the page layer's count of cold bytes then.
+    since: Option<(Duration, usize)>,
+}
+
+impl History {
+    pub(super) const fn new() -> History {
+        History { purged: 0, since: None }
+    }
+
+    /// Lengthens the delay if most of what was purged has been taken again.
+    pub(super) fn review(&mut self, now: Duration) {
+        let (Some((then, cold_then)), Some(delay)) = (self.since, current()) else { return };
+        let pause = now.saturating_sub(then) + delay;
+        if pause > LONGEST {
+            learn(Duration::ZERO);
+        } else if page::lock().taken_cold().wrapping_sub(cold_then) >= self.purged / 2 {
+            // Memory stays only if it is used between any two rounds, which are half a delay apart.
+            learn(pause * 5 / 2);
+        } else {
+            return;
+        }
+        *self = History::new();
+    }
+
+    /// Memory that outlasts a learned delay halves it.
+    pub(super) fn note_round(&mut self, now: Duration, purged: usize) {
+        if purged >= TELLING {
+            self.purged = self.purged.saturating_add(purged);
+            self.since.get_or_insert_with(|| (now, page::lock().taken_cold()));
+            LEARNED.store(LEARNED.load(Relaxed) / 2, Relaxed);
+        }
+    }
+}
