@@ -16,8 +16,6 @@ pub(super) struct Advice {
     /// The first `count` are advised, oldest first.
     ranges: [Range<Addr>; MOST_RANGES],
     count: usize,
-    /// The bytes of dense memory that have been taken cold since the program last idled.
-    pub ramp: usize,
 }
 
 fn advise(range: &Range<Addr>, wanted: bool) {
@@ -26,7 +24,7 @@ fn advise(range: &Range<Addr>, wanted: bool) {
 
 impl Advice {
     pub const fn new() -> Advice {
-        Advice { ranges: [const { Addr::NULL..Addr::NULL }; MOST_RANGES], count: 0, ramp: 0 }
+        Advice { ranges: [const { Addr::NULL..Addr::NULL }; MOST_RANGES], count: 0 }
     }
 
     /// The range is whole huge pages, none of which is advised.

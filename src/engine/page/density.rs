@@ -13,8 +13,6 @@ use crate::base::raw::Addr;
 use crate::base::sync::local;
 use crate::base::{os, settings};
 
-/// Dense memory is faulted in by ordinary pages up to this much, so that a small program stays small.
-const RAMP: usize = 1 << 20;
 /// The least that a probe covers.
 const PROBE: usize = 256 << 10;
 /// What a dense probe earns, unless the heap is large enough to bear more.
@@ -44,6 +42,8 @@ pub(super) enum Paging {
     Plain,
     /// Huge pages between these offsets.
     Between(usize, usize),
+    /// The block will be filled. It may use the rest of a huge page, but begins only those that it covers.
+    Dense,
     /// Huge pages throughout, and on to the end of the last one.
     Huge,
 }
@@ -53,6 +53,7 @@ impl Paging {
         match self {
             Paging::Plain => block.start..block.start,
             Paging::Between(start, end) => block.start + start..block.start + end,
+            Paging::Dense => block.clone(),
             Paging::Huge => block.start..block.end.align_up(HUGE_PAGE),
         }
     }
@@ -162,14 +163,17 @@ impl Habits {
 
 impl Pages {
     /// Decides for a block of `len` bytes that needs memory which is not resident.
-    pub(super) fn paging_for(&self, purpose: Purpose, len: usize) -> Paging {
+    pub(super) fn paging_for(&mut self, purpose: Purpose, len: usize) -> Paging {
         if !os::HAS_HUGE_PAGES || !settings::huge_pages() || os::sandbox::is_on() {
             return Paging::Plain;
         }
-        let is_dense =
-            purpose.kind(len).map_or(Some(true), |kind| HABITS.with(|own| own.has_credit(kind, self.used())));
+        let used = self.used();
+        let is_dense = purpose.kind(len).map_or(Some(true), |kind| HABITS.with(|own| own.has_credit(kind, used)));
         match is_dense {
-            Some(true) if self.advice.ramp >= RAMP => Paging::Huge,
+            // Even a thread that fills what it grows leaves the last room unfilled.
+            _ if matches!(purpose, Purpose::Growing { .. }) => purpose.presumed(len),
+            Some(true) if self.pace.allows_huge_page(used) => Paging::Huge,
+            Some(true) => Paging::Dense,
             _ => purpose.presumed(len),
         }
     }
@@ -191,6 +195,8 @@ impl Pages {
             });
             habit.credit > 0
         });
-        self.advice.ramp = self.advice.ramp.saturating_add(if is_dense { cold } else { 0 });
+        if is_dense && os::HAS_HUGE_PAGES && !os::sandbox::is_on() {
+            self.pace.note_growth(cold);
+        }
     }
 }

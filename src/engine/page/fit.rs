@@ -58,23 +58,23 @@ impl Pages {
         // Gaps for alignment would be as good as wasted in a huge page.
         let is_packed = align <= UNIT || len.is_multiple_of(align);
         let paging = if is_packed { self.paging_for(purpose, len) } else { Paging::Plain };
-        let is_dense = paging == Paging::Huge;
-        let run = self.find(len, align, is_dense).or_else(|| {
-            let grown = self.grow(len, align, is_dense).and_then(|()| self.find(len, align, is_dense));
+        let run = self.find(len, align, paging).or_else(|| {
+            let grown = self.grow(len, align, paging == Paging::Huge).and_then(|()| self.find(len, align, paging));
             grown.or_else(|| self.find_anywhere(len, align))
         })?;
         let block = run.range.clone();
         Some(self.claim_cold(run, block, purpose, paging))
     }
 
-    fn find(&self, len: usize, align: usize, is_dense: bool) -> Option<Run> {
+    fn find(&self, len: usize, align: usize, paging: Paging) -> Option<Run> {
         // What the OS has refused to purge is still resident.
         let partly_dirty = || {
             let long = |lists| if len >= LONG { among_longest(lists, len, align) } else { None };
             long(&self.dirty).or_else(|| within(&self.stale, len, align)).or_else(|| long(&self.stale))
         };
-        if !is_dense {
-            return partly_dirty().or_else(|| within(&self.clean, len, align));
+        if paging != Paging::Huge {
+            let fresh = || if paging == Paging::Dense { within(&self.fresh, len, align) } else { None };
+            return partly_dirty().or_else(fresh).or_else(|| within(&self.clean, len, align));
         }
         let in_new_huge_pages = || within(&self.clean, len.next_multiple_of(HUGE_PAGE), align.max(HUGE_PAGE));
         partly_dirty()

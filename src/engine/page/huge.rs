@@ -192,7 +192,7 @@ fn take_mapping(len: usize, align: usize, purpose: Purpose) -> Option<Taken> {
     let huge = match pages.paging_for(purpose, len) {
         Paging::Between(start, _) if start > 0 && pages.growth.mappings > MOST_SPLIT => None,
         Paging::Between(start, _) => Some(start),
-        paging => (paging == Paging::Huge).then_some(0),
+        paging => (paging != Paging::Plain).then_some(0),
     };
     pages.note_cold(purpose, len, len, huge.unwrap_or(len));
     drop(pages);

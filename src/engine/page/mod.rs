@@ -12,6 +12,7 @@ pub(crate) mod footprint;
 mod free_lists;
 mod growth;
 mod huge;
+mod pace;
 mod purge;
 mod reserve;
 mod retained;
@@ -63,6 +64,7 @@ pub(crate) struct Pages {
     retained: retained::Retained,
     growth: growth::Growth,
     advice: advice::Advice,
+    pace: pace::Pace,
     marks: footprint::Marks,
     share: backlog::Share,
     reserves: [Option<(Addr, usize)>; 2],
@@ -80,6 +82,7 @@ global! {
         retained: retained::Retained::new(),
         growth: growth::Growth::new(),
         advice: advice::Advice::new(),
+        pace: pace::Pace::new(),
         marks: footprint::Marks::new(),
         share: backlog::Share::new(),
         reserves: [None; 2],

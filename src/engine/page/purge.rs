@@ -2,6 +2,7 @@
 //!
 //! A piece is taken as if it were a block, purged with no lock held, and freed again.
 
+use super::pace::Pace;
 use super::spans::Run;
 use super::{Age, HUGE_PAGE, Pages, Span, State, lock, retained};
 use crate::base::os::{self, Purged};
@@ -31,7 +32,7 @@ pub(crate) fn purge(reach: Reach) -> usize {
     let mut pages = lock();
     if returned >= HUGE_PAGE {
         pages.lower_marks(returned);
-        pages.advice.ramp = 0;
+        pages.pace = Pace::new();
         pages.purge_tables();
     }
     pages.unmap_cold();
