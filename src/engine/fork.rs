@@ -9,19 +9,12 @@ use crate::base::sync::Guard;
 use crate::base::{os, pass_through};
 use crate::engine::heap::AllShards;
 use crate::engine::hooks::fork::{self as hooks, InnerLocks, OuterLocks};
-use crate::engine::page::{self, Pages};
+use crate::engine::page::{self, AllPages};
 use crate::engine::purge;
 use crate::engine::tree::Tree;
 
 /// Every lock, in the order in which they are taken.
-type Locks = (
-    OuterLocks,
-    (Guard<'static, ()>, Guard<'static, purge::History>),
-    Tree,
-    InnerLocks,
-    AllShards,
-    Guard<'static, Pages>,
-);
+type Locks = (OuterLocks, (Guard<'static, ()>, Guard<'static, purge::History>), Tree, InnerLocks, AllShards, AllPages);
 
 struct Held(UnsafeCell<Option<Locks>>);
 
@@ -47,7 +40,7 @@ extern "C" fn before() {
         Tree::lock(),
         hooks::inner_locks(),
         AllShards::lock(),
-        page::lock(),
+        page::lock_all(),
     );
     // SAFETY: this thread holds the locks.
     unsafe { *HELD.0.get() = Some(locks) };

@@ -14,16 +14,14 @@ const MOST_ROOM: usize = STACKS[STACKS.len() - 1];
 /// The most blocks that move between a bin and the heaps at once.
 pub(super) const MOST_BATCH: usize = 512;
 /// The bins of spans stop growing once they have room for this many bytes together.
-/// This and the room of each grow with the contention for the page lock, which their misses go to.
 const MOST_SPAN_ROOM: usize = 8 << 20;
-const MOST_CONTENTION: usize = 8;
 /// A little under a power of two, so that the classes which are one need no larger stack for a few last blocks.
 const BIN_BYTES: usize = 126 << 10;
 const FIRST_BATCH_BYTES: usize = 128;
 const BATCH_BYTES: usize = 16 << 10;
 
-fn most_room(class: Class, contention: usize) -> usize {
-    if class.is_small() { class.divisor().divide(BIN_BYTES).clamp(12, MOST_ROOM) } else { 4 * contention }
+fn most_room(class: Class) -> usize {
+    if class.is_small() { class.divisor().divide(BIN_BYTES).clamp(12, MOST_ROOM) } else { 4 }
 }
 
 /// Beyond this, a bin has to show that it would use what it keeps.
@@ -83,12 +81,11 @@ impl Cache {
         let slots = STACKS.into_iter().find(|&slots| slots >= wanted).unwrap_or(MOST_ROOM);
         // Room for a large block is dear, so it grows by one block at a time.
         let room = if class.size() <= TABLED_MAX { slots } else { wanted.min(slots) };
-        let contention = shard.contention.factor().min(MOST_CONTENTION);
         let room = if wanted <= modest_room(class) { room.min(modest_room(class)) } else { room };
-        let room = room.min(most_room(class, contention));
+        let room = room.min(most_room(class));
         let gained = room.saturating_sub(old_room) * class.size();
         let cost = if class.is_small() { 0 } else { gained };
-        if room <= old_room || (cost > 0 && self.span_room.get() + cost > MOST_SPAN_ROOM * contention) {
+        if room <= old_room || (cost > 0 && self.span_room.get() + cost > MOST_SPAN_ROOM) {
             return;
         }
         let old_stack = bin.stack();

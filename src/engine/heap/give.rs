@@ -133,8 +133,7 @@ impl Locked {
         heap.detach(slab);
         sub(&heap.reserved, slab.len.get());
         slab.kind.set(Kind::Unused);
-        let factor = self.contention.factor();
-        self.retired.put(slab, factor);
+        self.retired.put(slab);
     }
 }
 

@@ -73,9 +73,8 @@ impl Locked {
         limits: Limits,
     ) -> Result<Block, Shortfall> {
         heap.check_room(len, limits)?;
-        let Taken { span, written } =
-            self.contention.lock_pages().take(len, align, fill.purpose()).ok_or(Shortfall::Memory)?;
-        heap.fund(len, limits).inspect_err(|_| page::lock().free(span))?;
+        let Taken { span, written } = self.lock_pages().take(len, align, fill.purpose()).ok_or(Shortfall::Memory)?;
+        heap.fund(len, limits).inspect_err(|_| page::free(span))?;
         heap.add_block(span, Kind::Large, self.id);
         Ok(Block { addr: span.base.get(), written })
     }
@@ -92,7 +91,7 @@ impl Locked {
         let heap = self.checked_heap(span, Kind::Large, block, len);
         heap.remove_block(span);
         heap.refund(len, 1);
-        page::lock().free(span);
+        page::free(span);
     }
 }
 
@@ -106,9 +105,9 @@ pub(crate) fn take_huge(
     limits: Limits,
 ) -> Result<Block, Shortfall> {
     heap.check_room(len, limits)?;
-    let id = shard.id;
+    let (id, pool) = (shard.id, shard.contention.pool());
     drop(shard);
-    let Taken { span, written } = page::take_huge(len, align, fill.purpose()).ok_or(Shortfall::Memory)?;
+    let Taken { span, written } = page::take_huge(pool, len, align, fill.purpose()).ok_or(Shortfall::Memory)?;
     let shard = id.lock();
     let admitted = heap.fund(len, limits).map(|()| heap.add_block(span, Kind::Huge, id));
     let addr = span.base.get();
@@ -182,7 +181,7 @@ pub(crate) unsafe fn resize(
         sub(&heap.moving_blocks, 1);
         resized
     } else {
-        page::lock().resize(span, new.size())
+        page::resize(span, new.size())
     };
     heap.take_back(charged, 1);
     let funded = heap.fund(span.len.get(), Limits::Waived);

@@ -77,7 +77,7 @@ impl Locked {
                 (_, Some(partner)) => self.end_loan(if span.is_guest.get() { span } else { partner }),
                 (Kind::Large, _) => {
                     heap.remove_block(span);
-                    page::lock().free(span);
+                    page::free(span);
                 }
                 (Kind::Huge, _) => {
                     heap.remove_block(span);

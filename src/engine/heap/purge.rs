@@ -143,7 +143,7 @@ impl Locked {
         }
         if returned > 0 {
             HOLES.fetch_add(returned, Relaxed);
-            page::lock().withdraw_advice(base..slab.end());
+            page::withdraw_advice(slab);
         }
         returned
     }

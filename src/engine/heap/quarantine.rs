@@ -17,7 +17,7 @@ impl Quarantined {
     /// # Safety
     /// Its memory is accessible, and neither it nor a copy of this is used again.
     pub unsafe fn free(self) {
-        if self.is_huge { page::free_huge(self.span) } else { page::lock().free(self.span) }
+        if self.is_huge { page::free_huge(self.span) } else { page::free(self.span) }
     }
 }
 

@@ -191,11 +191,6 @@ impl Locked {
         self.retired.shrink_to(0);
     }
 
-    /// Gives up the retired slabs that contention allowed, unless they have served since the last call.
-    pub fn decay_retired(&mut self) {
-        self.retired.decay();
-    }
-
     /// Makes `heap` the one that `account` has on this shard.
     pub(super) fn register(&mut self, heap: Ptr<Heap>, account: Ptr<Account>) {
         account.heaps.push(heap, &heap.next);

@@ -127,7 +127,7 @@ impl Locked {
         let (span, written) = match self.retired.take(len) {
             Some(span) => (span, len),
             None => {
-                let mut pages = self.contention.lock_pages();
+                let mut pages = self.lock_pages();
                 if !pages.has_dirty(len)
                     && let Some(slab) = heap.account.get().and_then(|account| self.steal(heap, account, kind))
                 {

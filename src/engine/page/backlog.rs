@@ -39,13 +39,6 @@ impl Share {
         }
     }
 
-    /// Makes the share exact, and touches nothing shared if it is.
-    pub fn settle(&self, bytes: usize) {
-        if bytes != self.0.get() {
-            self.publish(bytes);
-        }
-    }
-
     pub fn publish(&self, bytes: usize) {
         BYTES.0.fetch_add(bytes.wrapping_sub(self.0.replace(bytes)), SeqCst);
         raise_if_worth_it();

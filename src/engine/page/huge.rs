@@ -133,7 +133,7 @@ impl Pages {
 }
 
 /// Takes `len` bytes, a multiple of [`HUGE_STEP`], at a multiple of `align`.
-pub(crate) fn take_huge(len: usize, align: usize, purpose: Purpose) -> Option<Taken> {
+pub(crate) fn take_huge(_: super::PoolId, len: usize, align: usize, purpose: Purpose) -> Option<Taken> {
     let in_segment = || {
         let mut pages = lock();
         let suits = match purpose {

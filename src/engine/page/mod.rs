@@ -98,3 +98,34 @@ pub(crate) fn lock() -> Guard<'static, Pages> {
 pub(crate) fn try_lock() -> Option<Guard<'static, Pages>> {
     PAGES.try_lock()
 }
+
+/// Every lock of this layer, held.
+pub(crate) type AllPages = Guard<'static, Pages>;
+
+pub(crate) fn lock_all() -> AllPages {
+    lock()
+}
+
+pub(crate) fn verify() -> crate::base::corruption::Checked {
+    lock().verify()
+}
+
+/// Takes back a span of a segment that is in no list.
+#[inline]
+pub(crate) fn free(span: Ptr<Span>) {
+    lock().free(span);
+}
+
+/// To be called when a part of a span in use is purged.
+pub(crate) fn withdraw_advice(span: Ptr<Span>) {
+    lock().withdraw_advice(span.base.get()..span.end());
+}
+
+/// Gives a span in use the length `len` where it lies; see [`Pages::resize`].
+pub(crate) fn resize(span: Ptr<Span>, len: usize) -> Option<usize> {
+    lock().resize(span, len)
+}
+
+/// The pool of pages that a shard takes from.
+#[derive(Clone, Copy)]
+pub(crate) struct PoolId;

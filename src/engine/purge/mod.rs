@@ -101,8 +101,6 @@ pub(crate) fn collect_idle_caches() {
             let _tree = Tree::lock();
             shard.lock().freeze_active_caches(CACHES_AT_ONCE);
         }
-        let mut shard = shard.lock();
-        shard.caches.publish();
-        shard.decay_retired();
+        shard.lock().caches.publish();
     }
 }

@@ -25,7 +25,7 @@ pub(crate) fn verify() -> Checked {
     }
     let fenced = heavy_fence();
     let fault = first_fault(tree.subtree(Node::root()), |node| verify_node(&shards, node, fenced));
-    let rest = shards.verify_meta().and_then(|()| page::lock().verify());
+    let rest = shards.verify_meta().and_then(|()| page::verify());
     drop((shards, tree));
     fault.map_or(rest, named)
 }
