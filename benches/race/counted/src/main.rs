@@ -4,8 +4,9 @@ extern crate counted_grove as grove_alloc;
 
 #[cfg(feature = "writes")]
 mod lines;
+mod locks;
 #[path = "../../src/bin/grove/speed.rs"]
-#[expect(dead_code, reason = "only the rows that create arenas are counted")]
+#[expect(dead_code, reason = "not every row is counted")]
 mod speed;
 mod tally;
 
@@ -50,8 +51,9 @@ unsafe impl GlobalAlloc for Counting {
 
 fn main() -> ExitCode {
     let mut args = std::env::args_os().skip(1).peekable();
-    tally::IS_CONTENDED.store(args.next_if(|arg| arg == "--contended").is_some(), Relaxed);
-    workloads::run_with(args, &[speed::HEAP_CYCLES, speed::LIMITED_REQUESTS], twice)
+    locks::IS_CONTENDED.store(args.next_if(|arg| arg == "--contended").is_some(), Relaxed);
+    const OWN: &[Row] = &[speed::HEAP_CYCLES, speed::LIMITED_REQUESTS, speed::MEASURED];
+    workloads::run_with(args, OWN.iter().chain(speed::OWNED), twice)
 }
 
 fn twice(row: &Row) -> Reading {

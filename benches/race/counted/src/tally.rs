@@ -1,36 +1,35 @@
 //! The counts, which each thread keeps apart so that counting shares nothing.
 
+use crate::locks::{self, Kind};
 use std::cell::Cell;
-use std::sync::atomic::{AtomicBool, AtomicU64, AtomicUsize, Ordering::Relaxed};
+use std::sync::atomic::{AtomicU64, AtomicUsize, Ordering::Relaxed};
 use std::time::{Duration, Instant};
-use workloads::{Holds, Traffic};
+use workloads::Traffic;
 
 /// More than any row starts.
-const THREADS: usize = 8192;
-/// A thread that holds a lock for longer has lost its core, which it would not with one to itself.
-const LONGEST_HOLD: Duration = Duration::from_millis(1);
+pub const THREADS: usize = 8192;
 
-struct Count(AtomicU64);
+/// A number that one thread adds to.
+pub struct Count(AtomicU64);
 
 impl Count {
-    const fn new() -> Count {
+    pub const fn new() -> Count {
         Count(AtomicU64::new(0))
     }
 
-    fn add(&self, amount: u64) {
-        self.0.store(self.0.load(Relaxed) + amount, Relaxed);
+    pub fn get(&self) -> u64 {
+        self.0.load(Relaxed)
+    }
+
+    pub fn add(&self, amount: u64) {
+        self.0.store(self.get() + amount, Relaxed);
     }
 }
 
 #[repr(align(128))]
-struct Tally {
-    operations: Count,
-    /// The number of holds and their nanoseconds, for shards, pages and the tree.
-    holds: [[Count; 2]; 3],
-}
+struct Operations(Count);
 
-static TALLIES: [Tally; THREADS] =
-    [const { Tally { operations: Count::new(), holds: [const { [Count::new(), Count::new()] }; 3] } }; THREADS];
+static OPERATIONS: [Operations; THREADS] = [const { Operations(Count::new()) }; THREADS];
 
 /// The calling thread's number, from 1.
 pub fn thread() -> usize {
@@ -44,35 +43,18 @@ pub fn thread() -> usize {
 
 #[inline]
 pub fn note_operation() {
-    TALLIES[thread()].operations.add(1);
+    OPERATIONS[thread()].0.add(1);
 }
 
-#[unsafe(no_mangle)]
-fn note_hold(guarded_type: &'static str, time: Duration) {
-    let Some(lock) = ["::Shard", "::Pages", "u64"].iter().position(|name| guarded_type.ends_with(name)) else { return };
-    let [count, nanos] = &TALLIES[thread()].holds[lock];
-    count.add(1);
-    nanos.add(if time < LONGEST_HOLD { time.as_nanos() as u64 } else { 0 });
-}
-
-/// Whether Grove finds the page lock taken whenever it tries it, as it would among many busy cores.
-pub static IS_CONTENDED: AtomicBool = AtomicBool::new(false);
-
-#[unsafe(no_mangle)]
-fn seems_taken(guarded_type: &'static str) -> bool {
-    guarded_type.ends_with("::Pages") && IS_CONTENDED.load(Relaxed)
-}
-
+/// Grove's purging thread is left out: it makes no call of the allocator, and there is one however many cores there are.
 pub fn total() -> Traffic {
-    let sum = |count: &dyn Fn(&Tally) -> &Count| TALLIES.iter().map(|tally| count(tally).0.load(Relaxed)).sum::<u64>();
+    let (cpu_nanos, operations) = (cpu_nanos(), OPERATIONS.iter().map(|count| count.0.get()).sum());
+    let threads = Vec::from_iter((0..THREADS).filter(|&thread| OPERATIONS[thread].0.get() > 0));
     let clock = (0..1000).map(|_| Instant::now().elapsed()).min().unwrap_or_default().as_nanos() as u64;
-    let [shards, pages, tree] = [0, 1, 2].map(|lock| {
-        let count = sum(&|tally| &tally.holds[lock][0]);
-        Holds { count, nanos: sum(&|tally| &tally.holds[lock][1]).saturating_sub(count * clock) }
-    });
-    let cpu_nanos = cpu_nanos().saturating_sub(2 * clock * (shards.count + pages.count + tree.count));
+    let locks = [Kind::Shard, Kind::Pages, Kind::Tree].map(|kind| locks::total(kind, &threads, clock));
+    let holds: u64 = locks.iter().map(|locks| locks.shared.count + locks.private.count).sum();
     let traffic =
-        Traffic { operations: sum(&|tally| &tally.operations), cpu_nanos, shards, pages, tree, ..Traffic::default() };
+        Traffic { operations, cpu_nanos: cpu_nanos.saturating_sub(2 * clock * holds), locks, ..Traffic::default() };
     #[cfg(feature = "writes")]
     let traffic = crate::lines::add_to(traffic);
     traffic

@@ -9,10 +9,23 @@ use crate::row::Entrants::{Alone, Pair};
 use crate::row::{Row, Run};
 use crate::tables::Layout;
 use crate::tables::page::Summary;
+use workloads::paired::owned::{self, Nobody};
 
 /// The checksum of `live-arenas` is its number of arenas.
 const RSS_PER_ARENA: Figure =
     Figure { label: "RSS per arena in KiB", of: |run| run.rss_kib as f64 / run.checksum as f64 };
+
+/// Grove gives each owner an arena with a limit, and mimalloc keeps no account.
+pub const OWNED: &[workloads::Row] = &owned::rows::<Nobody>();
+
+fn time_bound(owned_row: &str) -> f64 {
+    match owned_row {
+        "tiny-requests" | "cached-requests" => 1.25,
+        "big-requests" => 0.99,
+        "pipeline" => 0.73,
+        _ => 1.0,
+    }
+}
 
 pub fn group() -> Group {
     let grove = |workload| Run::new(GROVE, &[workload]);
@@ -28,6 +41,11 @@ pub fn group() -> Group {
             time(AtMost(1.03)),
         )
     });
+    let owned = |name, workload, about, figure, bound| {
+        Row::new(name, about, Pair(grove(workload), mimalloc(workload)), Goal { figure, target: AtMost(bound) })
+    };
+    let timed = OWNED.iter().map(|row| owned(row.name, row.name, row.about, Figure::TIME, time_bound(row.name)));
+    let peak = owned("tenants-peak", "tenants", "the memory of `tenants`", Figure::PEAK_RSS, 1.3);
     let operations = [
         Row::new(
             "enter-leave",
@@ -48,6 +66,12 @@ pub fn group() -> Group {
             time(AtMost(1.15)),
         ),
         Row::new(
+            "measure",
+            "copy and drop 300 strings inside `measure`, against outside",
+            Pair(grove("measured"), grove("unmeasured")),
+            time(AtMost(2.0)),
+        ),
+        Row::new(
             "release",
             "release a million small blocks, against dropping them",
             Pair(grove("release-million"), grove("drop-million")),
@@ -66,5 +90,10 @@ pub fn group() -> Group {
             Goal { figure: Figure::RSS, target: AtMost(2.0) },
         ),
     ];
-    Group::new("arenas", "Arenas", Layout::Ratios(Summary::Table), programs.chain(operations))
+    Group::new(
+        "arenas",
+        "Arenas",
+        Layout::Ratios(Summary::Table),
+        programs.chain(timed).chain([peak]).chain(operations),
+    )
 }

@@ -15,7 +15,8 @@ pub fn group() -> Group {
 
 pub fn contention() -> Group {
     let common = [workloads::bound::ROWS, workloads::programs::ROWS].into_iter().flatten().map(|row| row.name);
-    let rows = common.chain(["heap-cycles", "limited-requests"]).map(|workload| Row {
+    let owned = super::arenas::OWNED.iter().map(|row| row.name);
+    let rows = common.chain(owned).chain(["heap-cycles", "limited-requests", "measured"]).map(|workload| Row {
         name: format!("counted-{workload}"),
         about: "two copies of that workload side by side, counting locks and writes",
         entrants: Entrants::Several(vec![

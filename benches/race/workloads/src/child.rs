@@ -6,18 +6,21 @@ use std::process::ExitCode;
 
 /// Runs the row named on the command line and prints its [`Reading`].
 pub fn main() -> ExitCode {
-    run(std::env::args_os().skip(1), &[])
+    run(std::env::args_os().skip(1), [])
 }
 
 /// Like [`main`], for a binary that has options or rows of its `own`.
-pub fn run(args: impl Iterator<Item = OsString>, own: &'static [Row]) -> ExitCode {
+pub fn run(
+    args: impl Iterator<Item = OsString>,
+    own: impl IntoIterator<Item = &'static Row, IntoIter: Clone>,
+) -> ExitCode {
     run_with(args, own, |row| (row.run)())
 }
 
 /// Like [`run`], for a binary that has its own way to `measure` a row.
 pub fn run_with(
     mut args: impl Iterator<Item = OsString>,
-    own: &'static [Row],
+    own: impl IntoIterator<Item = &'static Row, IntoIter: Clone>,
     measure: fn(&Row) -> Reading,
 ) -> ExitCode {
     let rows = crate::rows().chain(own);

@@ -20,7 +20,7 @@ mod traffic;
 pub use child::{main, run, run_with};
 pub use reading::Reading;
 pub use rng::Rng;
-pub use traffic::{Holds, Traffic};
+pub use traffic::{Holds, Locks, TRANSFER_NANOS, Traffic};
 
 /// One workload. It does the same work on every run, whatever the allocator or the schedule.
 pub struct Row {

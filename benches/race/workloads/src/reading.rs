@@ -78,8 +78,8 @@ mod tests {
 
     #[test]
     fn a_printed_reading_parses_back() {
-        let traffic = Traffic::parse("1,2,3,4,5,6,7,8,9,10").unwrap();
-        assert_eq!((traffic.pages.nanos, traffic.busiest_counter), (6, 10));
+        let traffic = Traffic::parse("1,2,3,4,5,6,7,8,9,10,11,12,13,14,15,16").unwrap();
+        assert_eq!((traffic.locks[1].private.nanos, traffic.busiest_counter), (12, 4));
         let reading = Reading {
             seconds: 0.125,
             peak_kib: 4096,

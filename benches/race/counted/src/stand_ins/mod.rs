@@ -15,7 +15,8 @@ pub(crate) use super::native::*;
 pub(crate) use writes::{AtomicBool, AtomicU8, AtomicU32, AtomicU64, AtomicUsize, Cell};
 
 unsafe extern "Rust" {
-    safe fn note_hold(guarded_type: &'static str, time: Duration);
+    safe fn note_taken(guarded_type: &'static str);
+    safe fn note_hold(guarded_type: &'static str, address: usize, time: Duration);
     safe fn seems_taken(guarded_type: &'static str) -> bool;
 }
 
@@ -27,19 +28,24 @@ impl<T> Lock<T> {
     }
 
     pub fn lock(&self) -> Guard<'_, T> {
-        Guard(Some(self.0.lock()), Instant::now())
+        self.watch(self.0.lock())
     }
 
     pub fn try_lock(&self) -> Option<Guard<'_, T>> {
         if seems_taken(type_name::<T>()) {
             return None;
         }
-        Some(Guard(Some(self.0.try_lock()?), Instant::now()))
+        Some(self.watch(self.0.try_lock()?))
+    }
+
+    fn watch<'a>(&'a self, guard: lock::Guard<'a, T>) -> Guard<'a, T> {
+        note_taken(type_name::<T>());
+        Guard(Some(guard), Instant::now(), core::ptr::from_ref(self).addr())
     }
 }
 
-/// The real guard is there until this one drops.
-pub(crate) struct Guard<'a, T>(Option<lock::Guard<'a, T>>, Instant);
+/// The real guard is there until this one drops. Then come the time when it was taken and the lock's address.
+pub(crate) struct Guard<'a, T>(Option<lock::Guard<'a, T>>, Instant, usize);
 
 impl<T> Guard<'_, T> {
     pub fn is_wanted(&self) -> bool {
@@ -65,6 +71,6 @@ impl<T> Drop for Guard<'_, T> {
     fn drop(&mut self) {
         let time = self.1.elapsed();
         self.0 = None;
-        note_hold(type_name::<T>(), time);
+        note_hold(type_name::<T>(), self.2, time);
     }
 }

@@ -4,14 +4,15 @@ use libmimalloc_sys::{mi_free, mi_heap_delete, mi_heap_malloc, mi_heap_new, mi_h
 use std::ptr::NonNull;
 use workloads::Row;
 use workloads::paired::heaps::{self, Heap};
+use workloads::paired::owned::{self, Nobody};
 
 #[global_allocator]
 static ALLOC: mimalloc::MiMalloc = mimalloc::MiMalloc;
 
-const ROWS: &[Row] = &[heaps::row::<MiHeap>()];
+const ROWS: [&[Row]; 2] = [&[heaps::row::<MiHeap>()], &owned::rows::<Nobody>()];
 
 fn main() -> std::process::ExitCode {
-    workloads::run(std::env::args_os().skip(1), ROWS)
+    workloads::run(std::env::args_os().skip(1), ROWS.into_iter().flatten())
 }
 
 struct MiHeap(NonNull<mi_heap_t>);

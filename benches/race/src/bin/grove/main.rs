@@ -15,6 +15,8 @@ const ROWS: &[Row] = &[
     speed::FIVE_PAIRS,
     speed::HEAP_CYCLES,
     speed::LIMITED_REQUESTS,
+    speed::MEASURED,
+    speed::UNMEASURED,
     speed::RELEASE_MILLION,
     speed::DROP_MILLION,
     footprint::LIVE_ARENAS,
@@ -40,5 +42,5 @@ fn main() -> std::process::ExitCode {
     if args.next_if(|arg| arg == "--no-stacks").is_some() {
         grove_alloc::debug::set_stacks(false);
     }
-    workloads::run(args, ROWS)
+    workloads::run(args, ROWS.iter().chain(speed::OWNED))
 }

@@ -5,6 +5,7 @@ use std::alloc::{self, Layout};
 use std::hint::black_box;
 use std::mem;
 use workloads::paired::heaps::{self, Heap};
+use workloads::paired::owned::{self, Owner};
 use workloads::paired::requests;
 use workloads::{Reading, Rng, Row};
 
@@ -21,6 +22,17 @@ pub const LIMITED_REQUESTS: Row = Row {
     run: || requests::serve(respond_within_limit),
 };
 
+pub const OWNED: &[Row] = &owned::rows::<Limited>();
+
+pub const MEASURED: Row = Row {
+    name: "measured",
+    about: "copy and drop 300 strings, inside `measure`",
+    run: || copy_strings(|copy| grove_alloc::measure(copy).0),
+};
+
+pub const UNMEASURED: Row =
+    Row { name: "unmeasured", about: "the same outside `measure`", run: || copy_strings(|copy| copy()) };
+
 pub const RELEASE_MILLION: Row =
     Row { name: "release-million", about: "release an arena of a million small blocks", run: release_million };
 
@@ -28,6 +40,26 @@ pub const DROP_MILLION: Row = Row { name: "drop-million", about: "drop the same 
 
 pub fn limited(name: &str, bytes: usize) -> Arena {
     Arena::builder(name).limit(bytes).build().expect("a limit alone is always valid")
+}
+
+struct Limited(Arena);
+
+impl Owner for Limited {
+    fn with_limit(limit: usize) -> Limited {
+        Limited(limited("owner", limit))
+    }
+
+    fn run<R>(&self, work: impl FnOnce() -> R) -> R {
+        let result = self.0.scope(work);
+        self.0.check_limit().expect("no owner reaches its limit");
+        result
+    }
+}
+
+fn copy_strings(run: impl Fn(&dyn Fn() -> u64) -> u64) -> Reading {
+    let mut rng = Rng::new(1);
+    let strings = Vec::from_iter((0..300).map(|_| rng.phrase(1, 12)));
+    Reading::take(|| (0..20_000).map(|_| run(&|| black_box(strings.clone()).len() as u64)).sum())
 }
 
 fn repeat(step: impl Fn()) -> Reading {

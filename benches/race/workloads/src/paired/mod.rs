@@ -2,6 +2,7 @@
 
 pub mod bumps;
 pub mod heaps;
+pub mod owned;
 pub mod requests;
 
 /// Defines a `main` that runs one of these rows.
