@@ -1,7 +1,8 @@
-//! A shard's empty slabs, kept so that most slabs come and go without the page lock.
+//! A shard's empty slabs, kept so that most slabs come and go without a visit to the page layer.
 
 use crate::base::raw::{List, Ptr};
-use crate::engine::page::{self, Listed, Span, UNIT};
+use crate::base::sync::Guard;
+use crate::engine::page::{self, Listed, Pages, Span, UNIT};
 
 const MOST_UNITS: usize = 16;
 const MOST_BYTES: usize = 512 << 10;
@@ -41,13 +42,15 @@ impl RetiredSlabs {
         if self.bytes <= bytes {
             return;
         }
-        let mut pages = page::lock();
+        let mut held: Option<Guard<'static, Pages>> = None;
         while self.bytes > bytes {
             for list in &self.by_units {
                 if let Some(span) = list.last() {
                     list.remove(span);
                     self.bytes -= span.len.get();
-                    pages.free(span);
+                    // One pool is let go before the next is locked.
+                    held = held.filter(|pages| pages.pool() == span.pool);
+                    held.get_or_insert_with(|| span.pool.lock()).free(span);
                 }
             }
         }

@@ -1,6 +1,7 @@
 //! How much free memory is still resident, and whether anyone is seeing to it.
 
-use crate::base::sync::{AtomicBool, AtomicU8, AtomicUsize, Cell, Ordering::Relaxed, Ordering::SeqCst, global};
+use super::{PoolId, pools};
+use crate::base::sync::{AtomicU8, AtomicUsize, Cell, Ordering::Relaxed, Ordering::SeqCst, global, local};
 
 /// With less than this waiting, purging does not start. A small program never pays for it.
 const WORTH_PURGING: usize = 8 << 20;
@@ -20,8 +21,9 @@ global! {
 global! {
     static STATE: Apart<AtomicU8> = Apart(AtomicU8::new(QUIET));
 }
-global! {
-    static UNDER_PRESSURE: Apart<AtomicBool> = Apart(AtomicBool::new(false));
+local! {
+    /// Whether this thread has found a pool past one of its [marks](super::footprint), and the last such pool.
+    static PRESSURE: core::cell::Cell<(bool, PoolId)> = core::cell::Cell::new((false, PoolId::FIRST));
 }
 
 /// One source's part of the backlog, as last published. The source's lock guards it.
@@ -32,9 +34,11 @@ impl Share {
         Share(Cell::new(0))
     }
 
+    /// Once threads have contended for pages, a fall waits for the next round, which publishes every share.
+    /// Memory that comes and goes then writes to the counter only when it reaches a new height.
     #[inline]
     pub fn update(&self, bytes: usize) {
-        if bytes.abs_diff(self.0.get()) >= STEP {
+        if bytes.abs_diff(self.0.get()) >= STEP && (bytes > self.0.get() || pools::open_count() == 1) {
             self.publish(bytes);
         }
     }
@@ -72,16 +76,24 @@ pub(crate) fn release(finished: bool) {
     raise_if_worth_it();
 }
 
-/// Notes that the heap has passed one of its [marks](super::footprint).
 #[inline]
-pub(super) fn note_pressure() {
-    if !UNDER_PRESSURE.0.load(Relaxed) {
-        UNDER_PRESSURE.0.store(true, Relaxed);
-    }
+pub(super) fn note_pressure(pool: PoolId) {
+    PRESSURE.with(|pressure| pressure.set((true, pool)));
 }
 
-/// Whether pressure has been noted since this last said so.
+/// Whether this thread has noted pressure since this last said so.
 #[inline]
 pub(crate) fn take_pressure() -> bool {
-    UNDER_PRESSURE.0.load(Relaxed) && UNDER_PRESSURE.0.swap(false, Relaxed)
+    PRESSURE.with(|pressure| {
+        let (is_noted, pool) = pressure.get();
+        if is_noted {
+            pressure.set((false, pool));
+        }
+        is_noted
+    })
+}
+
+/// Where this thread last noted pressure.
+pub(crate) fn pressed_pool() -> PoolId {
+    PRESSURE.with(|pressure| pressure.get().1)
 }

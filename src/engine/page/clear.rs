@@ -3,7 +3,7 @@
 use core::cell::Cell;
 use core::hint::black_box;
 
-use super::{UNIT, lock};
+use super::{UNIT, hints};
 use crate::base::os::{self, Purged};
 use crate::base::raw::Addr;
 use crate::base::sync::local;
@@ -101,7 +101,7 @@ unsafe fn clear_long(addr: Addr, len: usize) {
         }
         let pages = addr.align_up(os::page_size())..(addr + len).align_down(os::page_size());
         if wear == Wear::Untouched {
-            lock().withdraw_advice(pages.clone());
+            hints::SEGMENTS.get(addr).lock().withdraw_advice(pages.clone());
             match os::purge(pages.start, pages.end - pages.start) {
                 Purged::Zeroed => {
                     fill(addr, pages.start);

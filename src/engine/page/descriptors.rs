@@ -3,9 +3,9 @@
 //! It is never unmapped, so a stale table entry leads to a descriptor and not to a fault. That is
 //! what lets a double free end in a message.
 
-use super::Pages;
 use super::span::{Listed, Span};
 use super::spans::Run;
+use super::{Pages, PoolId};
 use crate::base::os;
 use crate::base::raw::{Addr, Links, List, Ptr, role};
 use crate::base::sync::Cell;
@@ -34,7 +34,10 @@ pub(super) struct Descriptors {
     /// Mapped memory that has not been cut into chunks.
     next: Addr,
     end: Addr,
-    mapped: usize,
+    pub mapped: usize,
+    /// The bytes of the slots that have been used since they were last purged.
+    pub written: usize,
+    pub pool: PoolId,
 }
 
 impl Pages {
@@ -62,7 +65,15 @@ impl Pages {
 
 impl Descriptors {
     pub const fn new() -> Self {
-        Descriptors { open: List::new(), available: 0, next: Addr::NULL, end: Addr::NULL, mapped: 0 }
+        Descriptors {
+            open: List::new(),
+            available: 0,
+            next: Addr::NULL,
+            end: Addr::NULL,
+            mapped: 0,
+            written: 0,
+            pool: PoolId::FIRST,
+        }
     }
 
     /// Whether there are enough for one operation.
@@ -103,7 +114,10 @@ impl Descriptors {
         }
         let slot = match chunk.recycled.pop_front() {
             Some(span) => span.addr(),
-            None => chunk.addr() + chunk.unused.replace(chunk.unused.get() + 1) * size_of::<Span>(),
+            None => {
+                self.written += size_of::<Span>();
+                chunk.addr() + chunk.unused.replace(chunk.unused.get() + 1) * size_of::<Span>()
+            }
         };
         chunk.live.set(chunk.live.get() + 1);
         if chunk.live.get() == SLOTS - 1 {
@@ -111,7 +125,7 @@ impl Descriptors {
         }
         self.available -= 1;
         // SAFETY: the slot is free, aligned, and never unmapped.
-        unsafe { Ptr::write(slot, Span::new(base, len)) }
+        unsafe { Ptr::write(slot, Span { pool: self.pool, ..Span::new(base, len) }) }
     }
 
     pub fn make_mapping(&mut self, base: Addr, len: usize) -> Ptr<Span> {
@@ -141,7 +155,7 @@ impl Descriptors {
         for chunk in self.open.iter() {
             if chunk.live.get() == 0 && chunk.unused.get() * size_of::<Span>() > kept {
                 while chunk.recycled.pop_front().is_some() {}
-                chunk.unused.set(1);
+                self.written -= (chunk.unused.replace(1) - 1) * size_of::<Span>();
                 // SAFETY: no descriptor of the chunk is in use, and the header is left out.
                 unsafe { os::purge(chunk.addr() + kept, CHUNK - kept) };
             }

@@ -90,7 +90,9 @@ impl Pages {
     /// Takes a block of any size and alignment that no mapping can be had for.
     pub(super) fn take_anywhere(&mut self, len: usize, align: usize) -> Option<Taken> {
         self.reserve_descriptors().filter(|()| len.max(align) < SEGMENT)?;
-        self.find_anywhere(len, align).map(|run| self.claim(run))
+        let taken = self.claim(self.find_anywhere(len, align)?);
+        self.note_change();
+        Some(taken)
     }
 
     /// The last resort, when the OS has little to give.

@@ -1,12 +1,14 @@
-//! How much memory the heap holds, and the marks at which it looks for some to reuse before it holds more.
+//! How much memory a pool holds, and the marks at which it looks for some to reuse before it holds more.
 //!
 //! The *footprint* is all that may be resident: spans in use, and free ones that have not been purged.
 
 use core::ops::Range;
+use core::sync::atomic::Ordering::Relaxed;
 use core::time::Duration;
 
-use super::{Pages, backlog};
-use crate::base::sync::{AtomicBool, AtomicUsize, Ordering::Relaxed, global};
+use super::heuristic::AtomicUsize;
+use super::{Pages, backlog, total_used};
+use crate::base::sync::global;
 
 const FIRST_MARK: usize = 2 << 20;
 const LEAST_STEP: usize = 512 << 10;
@@ -15,23 +17,33 @@ const LEAST_PAUSE: Duration = Duration::from_millis(1);
 const PAUSE_FACTOR: u32 = 16;
 
 global! {
-    /// The purged bytes inside slabs that are in use.
+    /// The purged bytes inside slabs that are in use, in all pools.
     pub(crate) static HOLES: AtomicUsize = AtomicUsize::new(0);
 }
-global! {
-    /// Whether [`Pages::rise_above_peak`] may give anything.
-    pub(super) static HAS_RISEN: AtomicBool = AtomicBool::new(false);
+
+/// A number of bytes that is `START` while its memory is zero, so that a new pool is all zero.
+struct Mark<const START: usize>(usize);
+
+impl<const START: usize> Mark<START> {
+    #[inline]
+    fn get(&self) -> usize {
+        self.0.wrapping_add(START)
+    }
+
+    fn set(&mut self, bytes: usize) {
+        self.0 = bytes.wrapping_sub(START);
+    }
 }
 
 pub(super) struct Marks {
     /// With more than this in use, caches are asked for their blocks.
-    collect_at: usize,
+    collect_at: Mark<FIRST_MARK>,
     last_collection: Duration,
     /// When a collection last found idle caches with much in them, and how much they are allowed.
     last_yield: Duration,
     slack: usize,
     /// With a footprint above this, free memory is purged to make up for new.
-    ceiling: usize,
+    ceiling: Mark<{ 2 * FIRST_MARK }>,
     /// The bytes freed since that last happened.
     freed: usize,
     /// The most that has been in use, and the part of that for which [room](super::room) has been purged.
@@ -40,23 +52,25 @@ pub(super) struct Marks {
     /// The least that has waited to be purged since the last round, and so has not been used at all.
     pub unused: usize,
     /// All the bytes that have been taken cold. It wraps.
-    cold: usize,
+    pub cold: usize,
+    /// The part of [`HOLES`] that is put down to other pools.
+    holes_elsewhere: usize,
 }
 
 impl Marks {
     pub const fn new() -> Marks {
-        let (collect_at, ceiling) = (FIRST_MARK, 2 * FIRST_MARK);
         Marks {
-            collect_at,
+            collect_at: Mark(0),
             last_collection: Duration::ZERO,
             last_yield: Duration::ZERO,
             slack: 0,
-            ceiling,
+            ceiling: Mark(0),
             freed: 0,
             peak: 0,
             paid_peak: 0,
             unused: 0,
             cold: 0,
+            holes_elsewhere: 0,
         }
     }
 
@@ -94,25 +108,28 @@ impl Pages {
 
     #[inline]
     pub fn footprint(&self) -> usize {
-        (self.used() + self.backlog()).saturating_sub(HOLES.load(Relaxed))
+        (self.used() + self.backlog()).saturating_sub(HOLES.load(Relaxed).saturating_sub(self.marks.holes_elsewhere))
     }
 
-    /// A count, which wraps, of the bytes that have been handed out and were not resident.
-    pub fn taken_cold(&self) -> usize {
-        self.marks.cold
+    /// Takes this pool to have the same part of the holes as of the memory in use.
+    pub fn apportion_holes(&mut self) {
+        let total = total_used();
+        let elsewhere = total.saturating_sub(self.used()) as u128;
+        self.marks.holes_elsewhere = (HOLES.load(Relaxed) as u128 * elsewhere / total.max(1) as u128) as usize;
     }
 
     /// Ends every operation that changes the figures above.
     #[inline]
     pub(super) fn note_change(&mut self) {
+        self.publish_figures();
         self.share.update(self.backlog());
         self.marks.unused = self.marks.unused.min(self.waiting());
         if self.used() > self.marks.peak {
             self.marks.peak = self.used();
-            HAS_RISEN.store(true, Relaxed);
+            self.pool().published().has_risen.store(true, Relaxed);
         }
-        if self.wants_collection() || self.footprint() > self.marks.ceiling {
-            backlog::note_pressure();
+        if self.wants_collection() || self.footprint() > self.marks.ceiling.get() {
+            backlog::note_pressure(self.pool());
         }
     }
 
@@ -122,37 +139,39 @@ impl Pages {
         let from = marks.paid_peak.max(marks.peak.saturating_sub(2 * wanted));
         let risen = used.saturating_sub(from).min(wanted);
         marks.paid_peak = from + risen;
-        HAS_RISEN.store(false, Relaxed);
+        self.pool().published().has_risen.store(false, Relaxed);
         risen
     }
 
     #[inline]
     pub fn wants_collection(&self) -> bool {
-        self.used() > self.marks.collect_at
+        self.used() > self.marks.collect_at.get()
     }
 
-    /// Caches have been collected, with `before` in use when it came to the idle ones.
+    /// Caches have been collected, with `before` in use in all pools when it came to the idle ones.
     ///
     /// While that yields memory the mark follows the heap down, as closely as is worth the time. If it
     /// yields none, the mark only rises, and faster if the caller keeps refilling its own cache.
     pub fn note_collection(&mut self, time: Range<Duration>, before: usize) {
-        let (used, marks) = (self.used(), &mut self.marks);
-        let (step, cost) = (step(used), time.end.saturating_sub(time.start) * PAUSE_FACTOR);
+        // A collection serves every pool, so its yield and its step are those of the whole heap.
+        let (used, total, marks) = (self.used(), total_used(), &mut self.marks);
+        let (step, cost) = (step(total), time.end.saturating_sub(time.start) * PAUSE_FACTOR);
         let since = |last: &mut Duration| time.start.saturating_sub(core::mem::replace(last, time.end));
         let pause = since(&mut marks.last_collection);
-        marks.collect_at = if before.saturating_sub(used) >= step {
+        let collect_at = if before.saturating_sub(total) >= step {
             let slack = if since(&mut marks.last_yield) < cost { marks.slack + step } else { marks.slack / 8 * 7 };
             marks.slack = slack;
             used.saturating_add(step + slack)
         } else {
-            let raised = marks.collect_at.saturating_add(if pause < cost.max(LEAST_PAUSE) { step } else { 0 });
+            let raised = marks.collect_at.get().saturating_add(if pause < cost.max(LEAST_PAUSE) { step } else { 0 });
             raised.max(used.saturating_add(step))
         };
+        marks.collect_at.set(collect_at);
     }
 
     /// What has to be purged to bring the footprint a step below the ceiling. `None` if it is not above it.
     pub fn excess(&self) -> Option<usize> {
-        let over = self.footprint().checked_sub(self.marks.ceiling).filter(|&over| over > 0)?;
+        let over = self.footprint().checked_sub(self.marks.ceiling.get()).filter(|&over| over > 0)?;
         Some(over + step(self.footprint()))
     }
 
@@ -163,16 +182,16 @@ impl Pages {
     pub fn raise_ceiling(&mut self, in_spans: usize, in_slabs: usize) {
         let (footprint, marks) = (self.footprint(), &mut self.marks);
         let is_churn = core::mem::take(&mut marks.freed) / 4 > in_spans;
-        let allowed = marks.ceiling.saturating_add(in_spans / if is_churn { 2 } else { 16 } + in_slabs / 32);
-        marks.ceiling = allowed.max(footprint.saturating_add(step(footprint)));
+        let allowed = marks.ceiling.get().saturating_add(in_spans / if is_churn { 2 } else { 16 } + in_slabs / 32);
+        marks.ceiling.set(allowed.max(footprint.saturating_add(step(footprint))));
     }
 
     /// Follows a purge of memory that the program was not using: the next peak is judged afresh.
     pub(super) fn lower_marks(&mut self, purged: usize) {
         let (used, footprint, marks) = (self.used(), self.footprint(), &mut self.marks);
-        marks.collect_at = marks.collect_at.saturating_sub(purged).max(FIRST_MARK).max(used);
+        marks.collect_at.set(marks.collect_at.get().saturating_sub(purged).max(FIRST_MARK).max(used));
         marks.peak = marks.peak.saturating_sub(purged).max(used);
         marks.paid_peak = marks.paid_peak.min(marks.peak);
-        marks.ceiling = marks.ceiling.saturating_sub(purged).max(2 * FIRST_MARK).max(footprint);
+        marks.ceiling.set(marks.ceiling.get().saturating_sub(purged).max(2 * FIRST_MARK).max(footprint));
     }
 }

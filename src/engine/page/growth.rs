@@ -5,7 +5,7 @@
 
 use super::segment::{Growable, Segment};
 use super::spans::free_tail;
-use super::{HUGE_PAGE, Pages, SEGMENT, State, UNIT};
+use super::{HUGE_PAGE, Pages, SEGMENT, State, UNIT, hints};
 use crate::base::os;
 use crate::base::raw::{Addr, List, Ptr};
 
@@ -100,6 +100,7 @@ impl Pages {
         let (base, len) = lengths.find_map(|len| Some((os::map_growable(len, SEGMENT, below)?, len)))?;
         // Some systems use huge pages unless they are told not to.
         os::advise_huge_pages(base, len, false);
+        hints::SEGMENTS.set(base, self.pool());
         self.growth.last_segment = Some(base);
         self.growth.add(len);
         // SAFETY: the mapping is fresh and aligned, and its length is between the overhead and a segment's.

@@ -1,16 +1,16 @@
 //! Blocks above [`LARGE_MAX`].
 //!
-//! Such a block is a span like any other if it fits a segment, so that one pool serves all sizes. It
+//! Such a block is a span like any other if it fits a segment, so that free memory serves all sizes. It
 //! has a mapping of its own if it does not, or if it grows: a mapping can move without being copied.
 //!
 //! A freed mapping stays idle for a while, because faulting it in again would cost far more than
-//! anything else that the allocator does. System calls are made without the page lock.
+//! anything else that the allocator does. System calls are made without the pool's lock.
 
 use super::clear::{Wear, wear};
 use super::density::Paging;
 use super::retained::discard;
 use super::span::{Age, Indexed, Listed};
-use super::{HUGE_PAGE, HUGE_STEP, Pages, Purpose, SEGMENT, Span, State, Taken, lock};
+use super::{HUGE_PAGE, HUGE_STEP, Pages, PoolId, Purpose, SEGMENT, Span, State, Taken, hints, pools};
 use crate::base::raw::{Addr, List, Ptr};
 use crate::base::{os, settings};
 use crate::engine::class::LARGE_MAX;
@@ -19,7 +19,7 @@ const BUCKETS: usize = 509;
 const MOST_IDLE: usize = 16;
 /// No segment grows for a longer span.
 const SPAN_MAX: usize = SEGMENT / 4;
-/// With more mappings than this, none is split in the kernel's table for the sake of huge pages.
+/// With more mappings than its part of this, a pool splits none in the kernel's table for huge pages.
 const MOST_SPLIT: usize = 256;
 
 pub(super) struct Mappings {
@@ -48,6 +48,7 @@ impl Mappings {
 impl Pages {
     fn index_huge(&mut self, span: Ptr<Span>) {
         span.age.set(Age::NotWaiting);
+        hints::HUGE_BLOCKS.set(span.base.get(), span.pool);
         self.huge.bucket(span.base.get()).push_front(span);
     }
 
@@ -133,9 +134,9 @@ impl Pages {
 }
 
 /// Takes `len` bytes, a multiple of [`HUGE_STEP`], at a multiple of `align`.
-pub(crate) fn take_huge(_: super::PoolId, len: usize, align: usize, purpose: Purpose) -> Option<Taken> {
+pub(crate) fn take_huge(pool: PoolId, len: usize, align: usize, purpose: Purpose) -> Option<Taken> {
     let in_segment = || {
-        let mut pages = lock();
+        let mut pages = pool.lock();
         let suits = match purpose {
             // Where a purge does not zero, only a new mapping spares the clearing.
             Purpose::Zeroed if !os::HAS_HUGE_PAGES => false,
@@ -144,16 +145,17 @@ pub(crate) fn take_huge(_: super::PoolId, len: usize, align: usize, purpose: Pur
         };
         (suits && align <= LARGE_MAX).then(|| pages.take(len, align, purpose))?
     };
-    let mapped = || take_mapping(len, align, purpose).or_else(|| lock().take_anywhere(len, align));
-    let taken = take_idle(len, align, purpose).or_else(in_segment).or_else(mapped)?;
-    let mut pages = lock();
+    let mapped = || take_mapping(pool, len, align, purpose).or_else(|| pool.lock().take_anywhere(len, align));
+    let taken = take_idle(pool, len, align, purpose).or_else(in_segment).or_else(mapped);
+    let taken = taken.or_else(|| pool.take_from_others(len, align))?;
+    let mut pages = taken.span.pool.lock();
     pages.index_huge(taken.span);
     pages.note_change();
     Some(taken)
 }
 
-fn take_idle(len: usize, align: usize, purpose: Purpose) -> Option<Taken> {
-    let span = lock().reuse_idle(len, align)?;
+fn take_idle(pool: PoolId, len: usize, align: usize, purpose: Purpose) -> Option<Taken> {
+    let span = pool.lock().reuse_idle(len, align)?;
     // SAFETY: the mapping is this thread's now.
     if purpose == Purpose::Zeroed && (len <= LARGE_MAX || unsafe { wear(span.base.get(), len) } == Wear::Untouched) {
         discard(span);
@@ -162,8 +164,8 @@ fn take_idle(len: usize, align: usize, purpose: Purpose) -> Option<Taken> {
     Some(Taken { span, written: 0..len })
 }
 
-fn take_mapping(len: usize, align: usize, purpose: Purpose) -> Option<Taken> {
-    let mut pages = lock();
+fn take_mapping(pool: PoolId, len: usize, align: usize, purpose: Purpose) -> Option<Taken> {
+    let mut pages = pool.lock();
     if let Some(taken) = pages.retained.take(len, align) {
         return Some(taken);
     }
@@ -177,11 +179,11 @@ fn take_mapping(len: usize, align: usize, purpose: Purpose) -> Option<Taken> {
         if remap(span, len, align).is_some() {
             return Some(Taken { span, written });
         }
-        let evicted = lock().make_idle(span);
+        let evicted = pool.lock().make_idle(span);
         evicted.map(discard);
     }
     let base = os::map(len, align, None)?;
-    let mut pages = lock();
+    let mut pages = pool.lock();
     if pages.reserve_descriptors().is_none() {
         // SAFETY: nothing knows of the mapping.
         unsafe { os::unmap(base, len) };
@@ -190,7 +192,7 @@ fn take_mapping(len: usize, align: usize, purpose: Purpose) -> Option<Taken> {
     let span = pages.descriptors.make_mapping(base, len);
     pages.growth.add(len);
     let huge = match pages.paging_for(purpose, len) {
-        Paging::Between(start, _) if start > 0 && pages.growth.mappings > MOST_SPLIT => None,
+        Paging::Between(start, _) if start > 0 && pages.growth.mappings > MOST_SPLIT / pools::open_count() => None,
         Paging::Between(start, _) => Some(start),
         paging => (paging != Paging::Plain).then_some(0),
     };
@@ -212,7 +214,7 @@ fn remap(span: Ptr<Span>, len: usize, align: usize) -> Option<()> {
     os::advise_huge_pages(base, old_len, settings::huge_pages());
     // SAFETY: the range is this span's, and its holder takes the new address from the span.
     let moved = unsafe { os::remap(base, old_len, len, align <= os::page_size()) }?;
-    let mut pages = lock();
+    let mut pages = span.pool.lock();
     pages.growth.mapped += len - old_len;
     pages.marks.note_cold(len - old_len);
     span.base.set(moved);
@@ -224,7 +226,7 @@ fn remap(span: Ptr<Span>, len: usize, align: usize) -> Option<()> {
 /// It does not if the block could be copied to memory that is resident.
 fn move_to_mapping(span: Ptr<Span>, len: usize, align: usize) -> Option<()> {
     let (base, old_len, page) = (span.base.get(), span.len.get(), os::page_size());
-    let mut pages = lock();
+    let mut pages = span.pool.lock();
     let is_whole = base.is_aligned(page) && old_len.is_multiple_of(page) && align <= page;
     if !is_whole || !(HUGE_PAGE..len).contains(&old_len) || pages.has_resident(len, align) {
         return None;
@@ -236,7 +238,7 @@ fn move_to_mapping(span: Ptr<Span>, len: usize, align: usize) -> Option<()> {
     // SAFETY: the range is the block's, whose holder takes the new address from the result.
     let moved = unsafe { os::move_out(base, old_len, len) };
     moved.inspect(|&moved| os::advise_huge_pages(moved, len, settings::huge_pages()));
-    let mut pages = lock();
+    let mut pages = span.pool.lock();
     let Some(moved) = moved else {
         pages.descriptors.recycle(left);
         return None;
@@ -252,12 +254,14 @@ fn move_to_mapping(span: Ptr<Span>, len: usize, align: usize) -> Option<()> {
 
 /// The live huge block that starts at `base`.
 pub(crate) fn find_huge(base: Addr) -> Option<Ptr<Span>> {
-    lock().huge.bucket(base).iter().find(|span| span.base.get() == base)
+    let find = |pool: PoolId| pool.lock().huge.bucket(base).iter().find(|span| span.base.get() == base);
+    let likeliest = hints::HUGE_BLOCKS.get(base);
+    find(likeliest).or_else(|| likeliest.others().find_map(find))
 }
 
 /// Takes back a huge block that is in no list of a heap.
 pub(crate) fn free_huge(span: Ptr<Span>) {
-    let mut pages = lock();
+    let mut pages = span.pool.lock();
     pages.unindex_huge(span);
     if !span.is_mapping.get() {
         return pages.free(span);
@@ -273,7 +277,7 @@ pub(crate) fn free_huge(span: Ptr<Span>) {
 /// which a span may be resident, and zero for a mapping.
 pub(crate) fn resize_huge(span: Ptr<Span>, len: usize, is_huge: bool, align: usize) -> Option<usize> {
     // Out of the index meanwhile: once the block has moved, its old address may be mapped again.
-    let mut pages = lock();
+    let mut pages = span.pool.lock();
     let was_huge = span.indexed.is_linked();
     pages.unindex_huge(span);
     let in_place =
@@ -284,7 +288,7 @@ pub(crate) fn resize_huge(span: Ptr<Span>, len: usize, is_huge: bool, align: usi
         (false, true) => in_place.or_else(|| move_to_mapping(span, len, align).map(|()| 0)),
         (_, false) => in_place,
     };
-    let mut pages = lock();
+    let mut pages = span.pool.lock();
     if resized.map_or(was_huge, |_| is_huge) {
         pages.index_huge(span);
     }
@@ -297,7 +301,7 @@ fn resize_mapping(span: Ptr<Span>, len: usize, align: usize) -> Option<()> {
     if len < old_len && !os::MAPPINGS_SPLIT {
         return None;
     }
-    let mut pages = lock();
+    let mut pages = span.pool.lock();
     if len < old_len {
         pages.reserve_descriptors()?;
         let tail = pages.descriptors.make_mapping(base + len, old_len - len);

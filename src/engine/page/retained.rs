@@ -4,12 +4,12 @@
 //! Unmapping every second one would fill it, so among many mappings a freed one is only purged. It
 //! is then *retained*: its addresses wait for another block.
 
-use super::{Listed, Pages, Span, Taken, lock};
+use super::{Listed, Pages, Span, Taken, pools};
 use crate::base::os;
 use crate::base::os::Purged;
 use crate::base::raw::{List, Ptr};
 
-/// With more mappings than this in use, freed ones become retained.
+/// With more mappings in use than its part of this, a pool retains freed ones.
 const CROWDED: usize = 2048;
 const SEARCHED: usize = 16;
 
@@ -53,7 +53,7 @@ impl Pages {
     }
 
     fn is_crowded(&self) -> bool {
-        self.occupied_mappings() > CROWDED
+        self.occupied_mappings() > CROWDED / pools::open_count()
     }
 
     /// Unmaps the oldest retained mappings until `kept` are left, or the OS refuses.
@@ -76,18 +76,18 @@ impl Pages {
 
 /// How many purged mappings may stay among those in use. Without a bound, addresses would pile up.
 pub(super) fn most_unused(in_use: usize) -> usize {
-    if in_use > CROWDED { 2 * in_use } else { 0 }
+    if in_use > CROWDED / pools::open_count() { 2 * in_use } else { 0 }
 }
 
 /// Gives a freed mapping, which is in no list, back to the OS, and gives the bytes returned.
 pub(super) fn discard(span: Ptr<Span>) -> usize {
-    let (base, len) = (span.base.get(), span.len.get());
-    let crowded = lock().is_crowded();
+    let (base, len, pool) = (span.base.get(), span.len.get(), span.pool);
+    let crowded = pool.lock().is_crowded();
     // SAFETY: the mapping is free, and no list leads to it.
     let unmapped = !crowded && unsafe { os::unmap(base, len) };
     // SAFETY: as above.
     let purged = (!unmapped).then(|| unsafe { os::purge(base, len) });
-    let mut pages = lock();
+    let mut pages = pool.lock();
     if unmapped {
         pages.growth.remove(len);
         pages.descriptors.recycle(span);

@@ -2,8 +2,7 @@
 
 use core::ops::Range;
 
-use super::footprint::HAS_RISEN;
-use super::{density, lock};
+use super::{density, hints};
 use crate::base::os::{self, Purged};
 use crate::base::raw::Addr;
 use crate::base::settings;
@@ -20,7 +19,7 @@ const LEAST: usize = 32 << 10;
 /// The range is the caller's, and holds nothing. The caller holds no lock of the heap.
 #[inline]
 pub(crate) unsafe fn purge_room(room: Range<Addr>) {
-    if room.start + LEAST <= room.end && HAS_RISEN.load(Relaxed) {
+    if room.start + LEAST <= room.end && hints::SEGMENTS.get(room.start).published().has_risen.load(Relaxed) {
         // SAFETY: the caller's promise.
         unsafe { purge_at_peak(room) }
     }
@@ -28,7 +27,7 @@ pub(crate) unsafe fn purge_room(room: Range<Addr>) {
 
 #[inline(never)]
 unsafe fn purge_at_peak(room: Range<Addr>) {
-    let mut pages = lock();
+    let mut pages = hints::SEGMENTS.get(room.start).lock();
     let (risen, page) = (pages.rise_above_peak(room.end - room.start), os::page_size());
     let (start, end) = (Addr::new(room.end.get() - risen).align_up(page), room.end.align_down(page));
     if start + LEAST <= end && !density::will_fill(end - start) && settings::purge_delay().is_some() {

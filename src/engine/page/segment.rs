@@ -39,7 +39,7 @@ impl Tag {
 /// Of each table.
 const ENTRIES: usize = SEGMENT / UNIT;
 
-/// A segment's header. The page lock guards its cells.
+/// A segment's header. Its pool's lock guards its cells.
 #[repr(C, align(64))]
 pub(crate) struct Segment {
     /// The mapped length. It grows with the heap, and shrinks when address space runs out.

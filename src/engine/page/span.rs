@@ -1,5 +1,6 @@
 //! The descriptor of a run of units.
 
+use super::PoolId;
 use crate::base::raw::{Addr, Links, Opaque, Ptr, role};
 use crate::base::sync::{AtomicU8, AtomicU64, Cell, Ordering::Relaxed};
 use crate::engine::class::Class;
@@ -47,8 +48,8 @@ pub(crate) enum Age {
 
 /// A span's descriptor, kept apart from the memory that it describes.
 ///
-/// While a heap has the span, the lock of shard `shard` guards its cells; otherwise the page lock
-/// does. `state` and `indexed` always belong to the page lock. `base` and `kind` do not change
+/// While a heap has the span, the lock of shard `shard` guards its cells; otherwise its pool's lock
+/// does. `state` and `indexed` always belong to the pool's lock. `base` and `kind` do not change
 /// while a small block of the span is live, so that block's holder may read them with no lock.
 #[repr(C, align(64))]
 pub(crate) struct Span {
@@ -79,6 +80,8 @@ pub(crate) struct Span {
     /// Whether it is a slab from a dead arena, and its new owner has not allocated from it.
     pub is_inherited: Cell<bool>,
     pub age: Cell<Age>,
+    /// Where both the memory and this descriptor come from, and go back to. It means nothing in a guest.
+    pub pool: PoolId,
 
     pub owned: Links<Span>,
     pub listed: Links<Span>,
@@ -127,6 +130,7 @@ impl Span {
             is_tagged: Cell::new(false),
             is_inherited: Cell::new(false),
             age: Cell::new(Age::NotWaiting),
+            pool: PoolId::FIRST,
             owned: Links::new(),
             listed: Links::new(),
             queued: Links::new(),

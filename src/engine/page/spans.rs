@@ -41,6 +41,7 @@ impl Run {
 impl Pages {
     /// Takes back a span that is in no list.
     pub fn free(&mut self, span: Ptr<Span>) {
+        debug_assert!(span.pool == self.pool());
         self.marks.note_freed(span.len.get());
         self.join(span, State::Dirty);
         self.note_change();

@@ -1,13 +1,16 @@
 //! Giving address space back, with the parts of the tables that describe it. The caller keeps purges away.
 
 use super::spans::{Run, free_tail};
-use super::{HUGE_PAGE, Pages, Segment, State, lock, retained};
+use super::{HUGE_PAGE, Pages, PoolId, Segment, State, retained};
 use crate::base::os;
 use crate::base::raw::{Addr, Ptr};
 
 /// Unmaps every mapping that is free, and the free end of every segment.
 pub(crate) fn unmap_free() {
-    let mut pages = lock();
+    PoolId::all().for_each(|pool| unmap_free_in(&mut pool.lock()));
+}
+
+fn unmap_free_in(pages: &mut Pages) {
     while let Some(span) = pages.huge.idle.first() {
         pages.huge.remove_idle(span);
         pages.retained.add(span, false);

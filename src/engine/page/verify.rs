@@ -1,12 +1,13 @@
 //! The invariants of segments and free spans.
 
-use super::{Kind, Pages, Segment, State, Tag, UNIT};
+use super::{Kind, Pages, PoolId, Segment, State, Tag, UNIT};
 use crate::base::corruption::{Checked, ensure};
 use crate::base::raw::{Addr, Ptr};
 
 impl Pages {
     pub fn verify(&self) -> Checked {
-        let mut unlisted = self.segments.iter().map(verify_segment).sum::<Checked<usize>>()?;
+        let mut unlisted =
+            self.segments.iter().map(|segment| verify_segment(segment, self.pool())).sum::<Checked<usize>>()?;
         let all = [&self.dirty, &self.fresh, &self.clean, &self.stale];
         for (lists, state) in all.into_iter().zip([State::Dirty, State::Fresh, State::Clean, State::Stale]) {
             let mut bytes = 0;
@@ -23,7 +24,7 @@ impl Pages {
 }
 
 /// Gives the number of its free spans.
-fn verify_segment(segment: Ptr<Segment>) -> Checked<usize> {
+fn verify_segment(segment: Ptr<Segment>, pool: PoolId) -> Checked<usize> {
     let body = segment.body();
     let (mut at, mut before, mut free) = (body.start, State::InUse, 0);
     while at < body.end {
@@ -32,6 +33,7 @@ fn verify_segment(segment: Ptr<Segment>) -> Checked<usize> {
             return ensure(false, "spans do not tile their segment", at).map(|()| free);
         };
         ensure(segment.span(at + (span.len.get() - UNIT)) == Some(span), "a span's last unit is not its own", at)?;
+        ensure(span.pool == pool, "a span is in another pool's segment", at)?;
         if span.state.get() != State::InUse {
             ensure(span.state.get() != before, "two free spans in one state are neighbours", at)?;
             ensure(span.kind.get() == Kind::Unused, "a free span is in use", at)?;

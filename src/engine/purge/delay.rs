@@ -45,7 +45,7 @@ impl History {
         let pause = now.saturating_sub(then) + delay;
         if pause > LONGEST {
             learn(Duration::ZERO);
-        } else if page::lock().taken_cold().wrapping_sub(cold_then) >= self.purged / 2 {
+        } else if page::taken_cold().wrapping_sub(cold_then) >= self.purged / 2 {
             // Memory stays only if it is used between any two rounds, which are half a delay apart.
             learn(pause * 5 / 2);
         } else {
@@ -58,7 +58,7 @@ impl History {
     pub(super) fn note_round(&mut self, now: Duration, purged: usize) {
         if purged >= TELLING {
             self.purged = self.purged.saturating_add(purged);
-            self.since.get_or_insert_with(|| (now, page::lock().taken_cold()));
+            self.since.get_or_insert_with(|| (now, page::taken_cold()));
             LEARNED.store(LEARNED.load(Relaxed) / 2, Relaxed);
         }
     }

@@ -94,16 +94,17 @@ impl Roots {
     fn find() -> Roots {
         let mut roots = Roots { statics: Scratch::new(), locals: Scratch::new(), own: ThreadMarks::current() };
         // The page layer remembers addresses of mappings, and a huge block starts at one.
-        let pages = Addr::of::<crate::engine::page::Pages>(&*crate::engine::page::lock()).get();
-        let pages = pages..pages + size_of::<crate::engine::page::Pages>();
+        let pages = crate::engine::page::statics();
         inspect::each_data_range(|range, is_local| {
             if is_local {
                 roots.locals.push((range.start, range.end));
-            } else if range.contains(&pages.start) {
-                roots.statics.push((range.start, pages.start));
-                roots.statics.push((pages.end, range.end));
             } else {
-                roots.statics.push((range.start, range.end));
+                let mut start = range.start;
+                for left_out in pages.iter().filter(|left_out| range.contains(&left_out.start)) {
+                    roots.statics.push((start, left_out.start));
+                    start = left_out.end;
+                }
+                roots.statics.push((start, range.end));
             }
         });
         roots

@@ -14,6 +14,8 @@ mod inheritance;
 mod library;
 #[cfg(target_pointer_width = "64")]
 mod mappings;
+#[cfg(target_pointer_width = "64")]
+mod page_pools;
 mod probe;
 mod purging;
 #[cfg(not(grove_posix))]
