@@ -121,14 +121,17 @@ impl Pages {
     /// Ends every operation that changes the figures above.
     #[inline]
     pub(super) fn note_change(&mut self) {
+        let (used, waiting, backlog) = (self.used(), self.waiting(), self.backlog());
+        self.marks.unused = self.marks.unused.min(waiting);
         self.publish_figures();
-        self.share.update(self.backlog());
-        self.marks.unused = self.marks.unused.min(self.waiting());
-        if self.used() > self.marks.peak {
-            self.marks.peak = self.used();
+        self.share.update(backlog);
+        if used > self.marks.peak {
+            self.marks.peak = used;
             self.pool().published().has_risen.store(true, Relaxed);
         }
-        if self.wants_collection() || self.footprint() > self.marks.ceiling.get() {
+        // The first test of the ceiling leaves out the holes, and mostly spares the second.
+        let ceiling = self.marks.ceiling.get();
+        if used > self.marks.collect_at.get() || (used + backlog > ceiling && self.footprint() > ceiling) {
             backlog::note_pressure(self.pool());
         }
     }

@@ -135,27 +135,40 @@ impl Pages {
 
 /// Takes `len` bytes, a multiple of [`HUGE_STEP`], at a multiple of `align`.
 pub(crate) fn take_huge(pool: PoolId, len: usize, align: usize, purpose: Purpose) -> Option<Taken> {
-    let in_segment = || {
-        let mut pages = pool.lock();
-        let suits = match purpose {
-            // Where a purge does not zero, only a new mapping spares the clearing.
-            Purpose::Zeroed if !os::HAS_HUGE_PAGES => false,
-            Purpose::Growing { .. } => pages.has_dirty(len),
-            _ => len <= SPAN_MAX || pages.has_dirty(len),
-        };
-        (suits && align <= LARGE_MAX).then(|| pages.take(len, align, purpose))?
+    let index = |taken: &Taken| {
+        let mut pages = taken.span.pool.lock();
+        pages.index_huge(taken.span);
+        pages.note_change();
     };
-    let mapped = || take_mapping(pool, len, align, purpose).or_else(|| pool.lock().take_anywhere(len, align));
-    let taken = take_idle(pool, len, align, purpose).or_else(in_segment).or_else(mapped);
-    let taken = taken.or_else(|| pool.take_from_others(len, align))?;
-    let mut pages = taken.span.pool.lock();
-    pages.index_huge(taken.span);
-    pages.note_change();
-    Some(taken)
+    let mut pages = pool.lock();
+    if let Some(span) = pages.reuse_idle(len, align) {
+        drop(pages);
+        if let Some(taken) = keep_if_worn(span, purpose) {
+            return Some(taken).inspect(index);
+        }
+        pages = pool.lock();
+    }
+    let suits_segment = match purpose {
+        // Where a purge does not zero, only a new mapping spares the clearing.
+        Purpose::Zeroed if !os::HAS_HUGE_PAGES => false,
+        Purpose::Growing { .. } => pages.has_dirty(len),
+        _ => len <= SPAN_MAX || pages.has_dirty(len),
+    };
+    if suits_segment
+        && align <= LARGE_MAX
+        && let Some(taken) = pages.take(len, align, purpose)
+    {
+        pages.index_huge(taken.span);
+        return Some(taken);
+    }
+    drop(pages);
+    let taken = take_mapping(pool, len, align, purpose).or_else(|| pool.lock().take_anywhere(len, align));
+    taken.or_else(|| pool.take_from_others(len, align)).inspect(index)
 }
 
-fn take_idle(pool: PoolId, len: usize, align: usize, purpose: Purpose) -> Option<Taken> {
-    let span = pool.lock().reuse_idle(len, align)?;
+/// Discards a reused mapping that would cost more to clear than a new one.
+fn keep_if_worn(span: Ptr<Span>, purpose: Purpose) -> Option<Taken> {
+    let len = span.len.get();
     // SAFETY: the mapping is this thread's now.
     if purpose == Purpose::Zeroed && (len <= LARGE_MAX || unsafe { wear(span.base.get(), len) } == Wear::Untouched) {
         discard(span);

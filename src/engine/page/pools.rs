@@ -154,7 +154,7 @@ impl Visit {
     }
 
     /// Like [`Pages::take`], but if that fails, it lets go of the pool and tries the others.
-    #[inline]
+    #[inline(always)]
     pub fn take(&mut self, len: usize, align: usize, purpose: Purpose) -> Option<Taken> {
         self.0.as_mut()?.take(len, align, purpose).or_else(|| {
             let pool = self.0.take()?.pool();
