@@ -1,5 +1,8 @@
 //! Random actions on a pool and on a plain list.
 
+use std::sync::Barrier;
+use std::thread;
+
 use grove_alloc::{Id, InsertCause, Pool};
 
 use crate::common::Rng;
@@ -112,6 +115,44 @@ fn a_pool_that_is_filled_and_thinned_in_turns_matches_a_plain_list() {
                 }
             }
         }
+        model.compare();
+    }
+}
+
+/// Nothing asks for the order until the objects are far from that of their slots.
+#[test]
+fn the_order_of_creation_is_there_for_whoever_first_asks() {
+    let mut rng = Rng::new(8);
+    for round in 0..60 {
+        let mut model = Model::default();
+        (0..2 + rng.below(300)).for_each(|_| model.insert(model.twins.len()));
+        for _ in 0..rng.below(2000) {
+            match model.twins.len() {
+                len if len > 1 && rng.one_in(2) => model.remove(rng.below(len)),
+                len => model.insert(len),
+            }
+        }
+        for twin in model.twins.iter_mut().step_by(3) {
+            twin.keep = true;
+            model.pool.set_keep(twin.id, true);
+        }
+        assert_eq!(model.pool.verify(), Ok(()));
+        match round % 4 {
+            0 => model.insert(rng.below(model.twins.len())),
+            1 => (0..model.twins.len()).for_each(|_| model.remove(0)),
+            2 => {
+                let (pool, serials) = (&model.pool, &Vec::from_iter(model.twins.iter().map(|twin| twin.serial)));
+                let start = Barrier::new(3);
+                let read = || {
+                    start.wait();
+                    assert_eq!((&crate::values(pool), pool.verify()), (serials, Ok(())));
+                };
+                thread::scope(|scope| (0..3).for_each(|_| _ = scope.spawn(read)));
+            }
+            _ => {}
+        }
+        model.compare();
+        (0..50).for_each(|_| model.act(&mut rng));
         model.compare();
     }
 }

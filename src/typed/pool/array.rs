@@ -26,8 +26,20 @@ impl<T: Copy> Array<T> {
 
     /// A pointer that stays good for reading and writing until the next [`Self::reserve`].
     #[inline(always)]
-    pub fn start(&mut self) -> *mut T {
+    pub fn start(&self) -> *mut T {
         self.start.as_ptr()
+    }
+
+    /// It borrows no item, so another thread may be writing them.
+    #[inline(always)]
+    pub fn len(&self) -> usize {
+        self.len
+    }
+
+    /// Like [`Self::len`], it borrows no item.
+    #[inline(always)]
+    pub fn is_empty(&self) -> bool {
+        self.len == 0
     }
 
     /// Makes room for `capacity` items in all.

@@ -23,9 +23,10 @@ impl<T> Pool<T> {
     /// # Errors
     /// The first fault found. It means that some `unsafe` code has written over the pool's memory.
     pub fn verify(&self) -> Result<(), Corruption> {
-        let checked = match self.order.is_linked() {
-            true => self.verify_ring().and_then(|()| self.verify_free_slots()),
-            false => self.verify_plain(),
+        let checked = match (self.order.has_links(), self.order.has_ring()) {
+            (true, true) => self.verify_ring().and_then(|()| self.verify_free_slots()),
+            (true, false) => self.verify_objects().and_then(|()| self.verify_free_slots()),
+            (false, _) => self.verify_gaps().and_then(|()| self.verify_objects()),
         };
         checked.map_err(|fault| Corruption { arena: Some(self.arena_name()), ..fault })
     }
@@ -35,13 +36,13 @@ impl<T> Pool<T> {
     }
 
     fn link_address(&self, index: Option<Index>) -> Addr {
-        Addr::of(self.order.links.as_ptr().wrapping_add(position(index)))
+        Addr::of(self.order.links.start().wrapping_add(position(index)))
     }
 
-    /// The label of the slot that the link of `from` leads to.
-    fn follow(&self, from: Option<Index>, to: Index) -> Checked<&Label> {
+    /// The label of the slot that the link or label at `from` leads to.
+    fn follow(&self, from: Addr, to: Index) -> Checked<&Label> {
         let label = self.label_at(position(Some(to)));
-        ensure(label.is_some(), "a pool's link leads to no slot", self.link_address(from))?;
+        ensure(label.is_some(), "a pool's link leads to no slot", from)?;
         Ok(label.expect("it was just checked"))
     }
 
@@ -51,9 +52,12 @@ impl<T> Pool<T> {
         ensure(is_issued, "an object has a stamp that its pool never gave", Addr::of(label))
     }
 
-    /// The check of a pool without links. No gap may be said to go on further than it does.
-    fn verify_plain(&self) -> Checked {
-        let labels = || (1..self.used).filter_map(|position| self.label_at(position));
+    fn labels(&self) -> impl DoubleEndedIterator<Item = &Label> {
+        (1..self.used).filter_map(|position| self.label_at(position))
+    }
+
+    /// In a pool without links, no gap may be said to go on further than it does.
+    fn verify_gaps(&self) -> Checked {
         let verify_gaps = |mut labels: &mut dyn Iterator<Item = &Label>, way| {
             let mut free = 0;
             (&mut labels).try_for_each(|label| {
@@ -61,24 +65,29 @@ impl<T> Pool<T> {
                 ensure(free == 0 || label.skip(way) < free, "a pool's gap is said to pass its end", Addr::of(label))
             })
         };
-        verify_gaps(&mut labels(), Way::Back)?;
-        verify_gaps(&mut labels().rev(), Way::Forward)?;
-        let objects = || labels().filter(|label| !label.is_free());
+        verify_gaps(&mut self.labels(), Way::Back)?;
+        verify_gaps(&mut self.labels().rev(), Way::Forward)
+    }
+
+    fn verify_objects(&self) -> Checked {
+        let objects = || self.labels().filter(|label| !label.is_free());
         objects().try_for_each(|label| self.verify_stamp(label))?;
         ensure(objects().count() == self.len(), "a pool miscounts its objects", Addr::of(self))
     }
 
     /// It ends, since it can come to each slot only from the one that the slot points back at.
     fn verify_ring(&self) -> Checked {
+        // SAFETY: this is the check of a pool that has its ring.
+        let around = |index| unsafe { self.order.around(index) };
         let (mut at, mut count) = (None, 0);
         loop {
-            let next = self.order.around(at).next;
+            let next = around(at).next;
             if let Some(next) = next {
-                let label = self.follow(at, next)?;
+                let label = self.follow(self.link_address(at), next)?;
                 ensure(!label.is_free(), "a free slot is among a pool's objects", Addr::of(label))?;
                 self.verify_stamp(label)?;
             }
-            ensure(self.order.around(next).prev == at, "a pool's links disagree", self.link_address(next))?;
+            ensure(around(next).prev == at, "a pool's links disagree", self.link_address(next))?;
             if next.is_none() {
                 return ensure(count == self.len(), "a pool miscounts its objects", self.link_address(None));
             }
@@ -87,21 +96,23 @@ impl<T> Pool<T> {
     }
 
     fn verify_free_slots(&self) -> Checked {
-        let (mut at, mut ahead) = (None, self.order.free);
-        for _ in self.len() + 1..self.order.links.len() {
-            ensure(ahead.is_some(), "a pool has lost a free slot", self.link_address(at))?;
+        let (mut at, mut ahead) = (Addr::of(self), self.slots.free());
+        for _ in self.len() + 1..self.used {
+            ensure(ahead.is_some(), "a pool has lost a free slot", at)?;
             if let Some(next) = ahead {
-                let label = self.follow(at, next)?;
+                let label = self.follow(at, next.index())?;
                 ensure(label.is_free(), "an object is among a pool's free slots", Addr::of(label))?;
+                // SAFETY: every free slot of a pool with links is in the stack.
+                (at, ahead) = (Addr::of(label), unsafe { label.below() });
             }
-            (at, ahead) = (ahead, self.order.around(ahead).next);
         }
-        ensure(ahead.is_none(), "a pool's free slots have no end", self.link_address(at))
+        ensure(ahead.is_none(), "a pool's free slots have no end", at)
     }
 }
 
 #[cfg(all(test, not(loom)))]
 mod tests {
+    use super::super::slots::{Place, rank};
     use super::*;
 
     /// The fault in a pool with objects in slots 1, 3 and 5, and slots 2 and 4 free, after `damage`.
@@ -120,15 +131,26 @@ mod tests {
     #[test]
     fn each_kind_of_broken_link_is_found() {
         // SAFETY: there are six links.
-        let relinked =
-            |from, to| fault(true, |pool| unsafe { (*pool.order.links.start().add(from)).next = Index::new(to) });
+        let relink = |pool: &Pool<u8>, from, to| unsafe { (*pool.order.links.start().add(from)).next = Index::new(to) };
+        let relinked = |from, to| fault(true, |pool| _ = pool.need_ring().then(|| relink(pool, from, to)));
         assert_eq!(relinked(1, 6), "a pool's link leads to no slot");
         assert_eq!(relinked(1, 2), "a free slot is among a pool's objects");
         assert_eq!(relinked(1, 5), "a pool's links disagree");
         assert_eq!(relinked(5, 1), "a pool's links disagree");
-        assert_eq!(relinked(2, 0), "a pool has lost a free slot");
-        assert_eq!(relinked(2, 3), "an object is among a pool's free slots");
-        assert_eq!(relinked(4, 2), "a pool's free slots have no end");
+    }
+
+    #[test]
+    fn each_kind_of_broken_free_stack_is_found() {
+        let restacked = |from, to| {
+            let (from, label) =
+                (Index::new(from).unwrap(), Label::stacked_on(Index::new(to).map(|to| Place::new(to, rank(to)))));
+            // SAFETY: the slot has a label.
+            fault(true, |pool| unsafe { (*pool.slots.at(from)).label = label })
+        };
+        assert_eq!(restacked(2, 6), "a pool's link leads to no slot");
+        assert_eq!(restacked(2, 0), "a pool has lost a free slot");
+        assert_eq!(restacked(2, 3), "an object is among a pool's free slots");
+        assert_eq!(restacked(4, 2), "a pool's free slots have no end");
     }
 
     #[test]

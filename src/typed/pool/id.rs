@@ -16,6 +16,7 @@ pub(super) type Index = NonZeroU32;
 /// an `Option` of it, and is `Copy`, `Send` and `Sync` whatever `T` is.
 #[repr(C, packed(4))]
 pub struct Id<T> {
+    /// Its rank is that of `index`.
     pub(super) stamp: Stamp,
     pub(super) index: Index,
     object: PhantomData<fn() -> T>,

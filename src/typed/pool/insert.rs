@@ -4,9 +4,18 @@ use core::any::type_name;
 use core::iter::successors;
 
 use super::errors::Refusal;
+use super::slots::rank;
 use super::{Id, Index, InsertCause, InsertError, Label, Pool, Registration, Slot};
 use crate::arena::Arena;
+use crate::base::raw::seldom;
 use crate::typed::AllocError;
+
+/// An empty slot that already has its place in the order.
+struct Claim<T> {
+    index: Index,
+    rank: usize,
+    slot: *mut Slot<T>,
+}
 
 impl<T> Pool<T> {
     /// Adds an object at the end.
@@ -16,11 +25,15 @@ impl<T> Pool<T> {
     #[inline]
     #[track_caller]
     pub fn insert(&mut self, value: T) -> Id<T> {
-        if !self.has_room(None) {
+        loop {
+            // SAFETY: there is no `next`, and the slot is filled at once.
+            unsafe {
+                if let Some(claim) = self.claim(None) {
+                    return self.fill(claim, value);
+                }
+            }
             self.make_room_or_raise();
         }
-        // SAFETY: there is room.
-        unsafe { self.place(value, None) }
     }
 
     /// Adds an object at the end.
@@ -58,22 +71,7 @@ impl<T> Pool<T> {
         self.append_until = 0;
     }
 
-    #[inline(always)]
-    fn has_room(&self, next: Option<Index>) -> bool {
-        self.can_append(next) || (self.order.is_linked() && !self.stamps.is_paused() && self.has_slot())
-    }
-
-    #[inline(always)]
-    fn can_append(&self, next: Option<Index>) -> bool {
-        next.is_none() && self.used < self.append_until
-    }
-
-    #[inline(always)]
-    fn has_slot(&self) -> bool {
-        self.order.free.is_some() || self.used < self.slots.end()
-    }
-
-    /// Makes [`Self::has_room`] true.
+    /// Makes the next [`Self::claim`] succeed.
     #[cold]
     #[inline(never)]
     fn make_room(&mut self, next: Option<Index>) -> Result<(), InsertCause> {
@@ -85,7 +83,7 @@ impl<T> Pool<T> {
     }
 
     fn prepare(&mut self, next: Option<Index>, allowed: usize) -> Result<(), AllocError> {
-        if !self.order.is_linked() {
+        if !self.order.has_links() {
             if self.is_empty() && self.used > 1 {
                 // SAFETY: a slot is in use.
                 unsafe { self.record() }.note_restart();
@@ -94,11 +92,14 @@ impl<T> Pool<T> {
                 self.link_up(self.slots.end())?;
             }
         }
-        if !self.has_slot() {
+        if next.is_some() {
+            self.need_ring();
+        }
+        if self.slots.free().is_none() && self.used == self.slots.end() {
             self.grow()?;
         }
         self.stamps.resume(&self.arena, allowed as u64)?;
-        if !self.order.is_linked() {
+        if !self.order.has_links() {
             self.append_until = self.slots.end().min(self.used.saturating_add(self.stamps.left()));
         }
         Ok(())
@@ -111,8 +112,8 @@ impl<T> Pool<T> {
         let (start, end) = (self.slots.end(), self.slots.next_end(&self.arena)?);
         // The links come first, so that no slot is ever without room for its link. A pool that may
         // fill a hard limit has them early, or it might be unable to reuse a slot.
-        if self.order.is_linked() {
-            self.order.reserve(&self.arena, end)?;
+        if self.order.has_links() {
+            self.order.reserve(&self.arena, self.used, end)?;
         } else if successors(Some(self.arena.clone()), Arena::parent).any(|arena| arena.hard_limit().is_some()) {
             self.link_up(end)?;
         }
@@ -126,33 +127,74 @@ impl<T> Pool<T> {
     /// `next`, if any, has an object.
     #[inline(always)]
     unsafe fn try_place(&mut self, value: T, next: Option<Index>) -> Result<Id<T>, InsertError<T>> {
-        if !self.has_room(next)
-            && let Err(cause) = self.make_room(next)
-        {
-            return Err(self.refuse(value, cause));
+        loop {
+            // SAFETY: the caller's promise, and the slot is filled at once.
+            unsafe {
+                if let Some(claim) = self.claim(next) {
+                    return Ok(self.fill(claim, value));
+                }
+            }
+            if let Err(cause) = self.make_room(next) {
+                return Err(self.refuse(value, cause));
+            }
         }
-        // SAFETY: there is room, and the caller's promise.
-        Ok(unsafe { self.place(value, next) })
+    }
+
+    /// Takes an empty slot and puts it in order before `next`, if that needs no preparation and a stamp is ready.
+    ///
+    /// # Safety
+    /// `next`, if any, has an object. The caller passes the claim to [`Self::fill`] at once.
+    #[inline(always)]
+    unsafe fn claim(&mut self, next: Option<Index>) -> Option<Claim<T>> {
+        // SAFETY: the caller's promise. Slots that are stacked or below the end exist, and each has room for a link.
+        unsafe {
+            if next.is_none() && self.used < self.append_until {
+                return Some(self.claim_unused());
+            }
+            if self.stamps.is_paused() || (next.is_some() && !self.order.has_ring()) {
+                return None;
+            }
+            let claim = if let Some((place, slot)) = self.slots.pop_free() {
+                let record = self.record();
+                record.skipped.add(1);
+                record.inserted.add(1);
+                Claim { index: place.index(), rank: place.rank(), slot }
+            } else if self.order.has_links() && self.used < self.slots.end() {
+                seldom();
+                self.order.add_link();
+                self.claim_unused()
+            } else {
+                return None;
+            };
+            if self.order.has_ring() {
+                self.order.join(claim.index, next);
+            }
+            Some(claim)
+        }
     }
 
     /// # Safety
-    /// [`Self::has_room`] is true, and `next`, if any, has an object.
+    /// There is a slot beyond those in use.
     #[inline(always)]
-    unsafe fn place(&mut self, value: T, next: Option<Index>) -> Id<T> {
-        // SAFETY: the caller's promise. The slot taken is empty, and below 2³¹.
+    unsafe fn claim_unused(&mut self) -> Claim<T> {
+        // SAFETY: the caller's promise. `used` starts at 1, and slots end at 2³¹.
         unsafe {
-            let index = if self.can_append(next) {
-                self.used += 1;
-                Index::new_unchecked(self.used as u32 - 1)
-            } else {
-                self.record().skipped.add(u64::from(self.order.free.is_some()));
-                let index = self.order.join(next);
-                self.used = self.order.links.len();
-                index
-            };
-            let stamp = self.stamps.issue();
+            let index = Index::new_unchecked(self.used as u32);
+            let slot = self.slots.at(index);
+            self.used += 1;
             self.record().inserted.add(1);
-            self.slots.at(index).write(Slot { label: Label::new(stamp, false), value });
+            Claim { index, rank: rank(index), slot }
+        }
+    }
+
+    /// # Safety
+    /// [`Self::claim`] has just given the claim.
+    #[inline(always)]
+    unsafe fn fill(&mut self, Claim { index, rank, slot }: Claim<T>, value: T) -> Id<T> {
+        // SAFETY: the slot is empty, and a stamp is ready.
+        unsafe {
+            let stamp = self.stamps.issue(rank);
+            slot.write(Slot { label: Label::new(stamp, false), value });
             Id::new(stamp, index)
         }
     }

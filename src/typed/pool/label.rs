@@ -2,6 +2,7 @@
 
 use core::sync::atomic::Ordering::Relaxed;
 
+use super::slots::Place;
 use super::stamps::Stamp;
 use crate::base::os::AtomicU64;
 use crate::base::raw::seldom;
@@ -25,7 +26,7 @@ impl Way {
 }
 
 /// With an object, its stamp, less one if it is kept. In a free slot, how many of the next slots
-/// each way are known to be free too.
+/// each way are known to be free too; or, once the pool has links, the next slot of the free stack.
 ///
 /// It is atomic because readers, who may share the pool, write down what they learn of those.
 pub(super) struct Label(AtomicU64);
@@ -34,6 +35,19 @@ impl Label {
     #[inline(always)]
     pub fn free() -> Label {
         Label(AtomicU64::new(0))
+    }
+
+    #[inline(always)]
+    pub fn stacked_on(below: Option<Place>) -> Label {
+        Label(AtomicU64::new(below.map_or(0, Place::bits)))
+    }
+
+    /// # Safety
+    /// The slot is in the free stack.
+    #[inline(always)]
+    pub unsafe fn below(&self) -> Option<Place> {
+        // SAFETY: `stacked_on` made the label.
+        unsafe { Place::from_bits(self.bits()) }
     }
 
     #[inline(always)]
@@ -71,12 +85,12 @@ impl Label {
         self.bits() & 1 == 0
     }
 
-    /// Of a free slot.
+    /// Of a free slot in a pool without links.
     pub fn skip(&self, way: Way) -> usize {
         (self.bits() >> way.shift() & SKIP_MASK) as usize
     }
 
-    /// Of a free slot. A race may undo another reader's note, but every value stored is true.
+    /// Of a free slot in a pool without links. A race may undo another reader's note, but every value stored is true.
     pub fn set_skip(&self, way: Way, slots: usize) {
         self.0.store(self.bits() & !(SKIP_MASK << way.shift()) | (slots as u64) << way.shift(), Relaxed);
     }

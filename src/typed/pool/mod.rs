@@ -25,7 +25,7 @@ pub use id::Id;
 use id::Index;
 use label::Label;
 use order::Order;
-use slots::{Slot, Slots};
+use slots::{Place, Slot, Slots};
 use stamps::Stamps;
 
 use crate::arena::Arena;
@@ -92,7 +92,8 @@ impl<T> Pool<T> {
     /// An empty pool that takes its memory from `arena`, and keeps that alive.
     pub fn new_in(arena: &Arena) -> Pool<T> {
         let (slots, order, stamps) = (Slots::new(), Order::new(), Stamps::new());
-        Pool { slots, used: 1, append_until: 0, order, stamps, registration: None, cap: None, arena: arena.clone() }
+        let arena = arena.clone();
+        Pool { slots, used: 1, append_until: 0, order, stamps, registration: None, cap: None, arena }
     }
 
     /// The arena that its memory comes from.
@@ -138,13 +139,18 @@ impl<T> Pool<T> {
         let slot = self.find(id)?;
         // SAFETY: the slot has an object, so it is in any ring. The label keeps it from being read again.
         unsafe {
-            if self.order.is_linked() {
-                self.order.leave(id.index);
-            }
-            self.append_until = 0;
+            let value = (&raw const (*slot).value).read();
             self.record().removed.add(1);
-            (*slot).label = Label::free();
-            Some((&raw const (*slot).value).read())
+            if self.order.has_links() {
+                if self.order.has_ring() {
+                    self.order.leave(id.index);
+                }
+                self.slots.push_free(Place::new(id.index, id.stamp.rank()), slot);
+            } else {
+                self.append_until = 0;
+                (*slot).label = Label::free();
+            }
+            Some(value)
         }
     }
 
@@ -159,9 +165,9 @@ impl<T> Pool<T> {
         if id.index.get() as usize >= self.used {
             return None;
         }
-        // SAFETY: a slot in use has a label.
+        // SAFETY: a slot in use has a label, and every id's stamp has the rank of its index.
         unsafe {
-            let slot = self.slots.at(id.index);
+            let slot = self.slots.at_rank(id.index, id.stamp.rank());
             (*slot).label.has(id.stamp).then_some(slot)
         }
     }

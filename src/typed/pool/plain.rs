@@ -6,7 +6,8 @@
 use core::sync::atomic::Ordering::Relaxed;
 
 use super::label::{Label, Way};
-use super::{Index, Pool};
+use super::slots::rank;
+use super::{Index, Place, Pool};
 use crate::typed::AllocError;
 
 impl<T> Pool<T> {
@@ -48,15 +49,16 @@ impl<T> Pool<T> {
         end
     }
 
-    /// Gives the pool links, with room for the indices below `end`.
+    /// Gives the pool links, with room for the indices below `end`, and stacks its free slots.
     pub(super) fn link_up(&mut self, end: usize) -> Result<(), AllocError> {
-        self.order.reserve(&self.arena, end)?;
-        let indices = (1..self.used as u32).filter_map(Index::new);
-        // SAFETY: there is room for a link to each slot, and each is in the ring until it leaves.
-        unsafe {
-            indices.clone().for_each(|_| _ = self.order.join(None));
-            for index in indices.rev().filter(|&index| (*self.slots.at(index)).label.is_free()) {
-                self.order.leave(index);
+        self.order.reserve(&self.arena, self.used, end)?;
+        for index in (1..self.used as u32).rev().filter_map(Index::new) {
+            // SAFETY: a slot in use has a label, and none is stacked while there are no links.
+            unsafe {
+                let slot = self.slots.at(index);
+                if (*slot).label.is_free() {
+                    self.slots.push_free(Place::new(index, rank(index)), slot);
+                }
             }
         }
         self.append_until = 0;

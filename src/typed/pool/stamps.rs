@@ -2,7 +2,7 @@
 //!
 //! A pool draws runs of stamps from one counter, each run as long as all its earlier ones together.
 //! So it touches the counter about once for each doubling, and wastes at most half of what it draws.
-//! The counter never wraps: its stamps last for a century at a billion objects a second, and after
+//! The counter never wraps: its stamps last for 30 years at a hundred million objects a second, and after
 //! that insertion fails.
 
 use core::sync::atomic::Ordering::Relaxed;
@@ -14,12 +14,12 @@ use crate::base::os::AtomicU64;
 use crate::typed::AllocError;
 
 const FIRST_RUN: u64 = 256;
-/// The lowest bit belongs to the keep mark.
-const STEP: u64 = 2;
+/// The lowest bit belongs to the keep mark, and the next five to the rank.
+const STEP: u64 = 64;
 
 static UNDRAWN: AtomicU64 = AtomicU64::new(FIRST_OCCUPIED + 1);
 
-/// An odd number.
+/// An odd number. It holds the rank of its object's slot, which is quicker to read than to work out.
 #[derive(Clone, Copy)]
 pub(super) struct Stamp(u64);
 
@@ -32,6 +32,11 @@ impl Stamp {
     #[inline(always)]
     pub fn bits(self) -> u64 {
         self.0
+    }
+
+    #[inline(always)]
+    pub fn rank(self) -> usize {
+        (self.0 % STEP / 2) as usize
     }
 }
 
@@ -92,11 +97,11 @@ impl Stamps {
     }
 
     /// # Safety
-    /// It is not paused. A stamp beyond the run would be another pool's too.
+    /// It is not paused. A stamp beyond the run would be another pool's too. `rank` is below 32.
     #[inline(always)]
-    pub unsafe fn issue(&mut self) -> Stamp {
+    pub unsafe fn issue(&mut self, rank: usize) -> Stamp {
         debug_assert!(self.next < self.pause);
-        let stamp = Stamp(self.next);
+        let stamp = Stamp(self.next + 2 * rank as u64);
         self.next += STEP;
         stamp
     }

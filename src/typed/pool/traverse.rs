@@ -33,12 +33,35 @@ impl<T> Pool<T> {
         Some(self.neighbour(Some(id.index), Way::Back)?.0)
     }
 
+    /// Forms the ring if the pool has links, and says whether it has.
+    #[inline(always)]
+    pub(super) fn need_ring(&self) -> bool {
+        let has_links = self.order.has_links();
+        if has_links && !self.order.has_ring() {
+            self.sort_by_age();
+        }
+        has_links
+    }
+
+    #[cold]
+    #[inline(never)]
+    fn sort_by_age(&self) {
+        // SAFETY: each slot in use has a label and a link, and there is a link 0.
+        unsafe {
+            let label = |index| &(*self.slots.at(index)).label;
+            let objects = (1..self.used as u32).filter_map(Index::new).filter(|&index| !label(index).is_free());
+            self.order.form_ring(objects, |index| label(index).stamp().bits());
+        }
+    }
+
     /// The object next to that in slot `from`, which has one. `None` stands for both ends.
     #[inline(always)]
     fn neighbour(&self, from: Option<Index>, way: Way) -> Option<(Id<T>, *mut T)> {
-        let index = match (self.order.is_linked(), way) {
-            (true, Way::Forward) => self.order.around(from).next,
-            (true, Way::Back) => self.order.around(from).prev,
+        let index = match (self.need_ring(), way) {
+            // SAFETY: the ring is there.
+            (true, Way::Forward) => unsafe { self.order.around(from).next },
+            // SAFETY: the ring is there.
+            (true, Way::Back) => unsafe { self.order.around(from).prev },
             (false, Way::Back) if from.is_none() => self.plain_neighbour(self.used, way),
             (false, _) => self.plain_neighbour(position(from), way),
         }?;

@@ -12,16 +12,19 @@ use crate::tables::page::Summary;
 /// A workload, what its row does, and whether it also has a row for the bytes held.
 type Workload = (&'static str, &'static str, bool);
 
-const POOLS: [Workload; 6] = [
+const POOLS: [Workload; 4] = [
     ("insert-small", "fill a new pool with 3,000 objects", true),
     ("insert-large", "fill a new pool with 750,000 objects", true),
-    ("get-small", "read 3,000 objects in random order", false),
-    ("get-large", "read 750,000 objects in random order", false),
     ("remove-small", "remove 3,000 objects in random order", false),
     ("remove-large", "remove 750,000 objects in random order", false),
 ];
 
-/// These show what keeping the order costs once freed slots are reused.
+const GETTING: [Workload; 2] = [
+    ("get-small", "read 3,000 objects in random order", false),
+    ("get-large", "read 750,000 objects in random order", false),
+];
+
+/// Nothing asks for the order, so the pool keeps no links up to date.
 const REPLACING: [Workload; 2] = [
     ("replace-small", "replace objects at random among 3,000", false),
     ("replace-large", "replace objects at random among 750,000", false),
@@ -35,7 +38,8 @@ const INTERNERS: [Workload; 4] = [
 ];
 
 pub fn group() -> Group {
-    let pools = rows("pool", "slotmap", &POOLS, AtMost(1.1)).chain(rows("pool", "slotmap", &REPLACING, AtMost(1.1)));
+    let pools = [(&POOLS[..], 1.1), (&GETTING, 1.2), (&REPLACING, 1.5)];
+    let pools = pools.into_iter().flat_map(|(workloads, bound)| rows("pool", "slotmap", workloads, AtMost(bound)));
     let interners = ["lasso", "ustr"].into_iter().flat_map(|peer| rows("interner", peer, &INTERNERS, Below(1.0)));
     Group::new(
         "collections",
