@@ -2,6 +2,7 @@
 
 use super::errors::Rule;
 use super::{Arena, InvalidSetting};
+use crate::engine::heap::Site;
 use crate::engine::page::UNIT;
 use crate::engine::tree::{Bounds, Node, Settings};
 use crate::engine::{oom, thread};
@@ -29,7 +30,8 @@ impl Name {
 
     fn get(&self) -> &str {
         match self {
-            Name::Inline(bytes, len) => core::str::from_utf8(&bytes[..usize::from(*len)]).unwrap_or_default(),
+            // SAFETY: `new` copied a string of this length.
+            Name::Inline(bytes, len) => unsafe { core::str::from_utf8_unchecked(&bytes[..usize::from(*len)]) },
             Name::Boxed(name) => name,
         }
     }
@@ -63,11 +65,13 @@ impl Arena {
     /// # Ok(()) }
     /// ```
     #[inline]
+    #[track_caller]
     pub fn builder(name: &str) -> ArenaBuilder {
-        ArenaBuilder { name: Name::new(name), parent: Arena::root(), settings: Settings::default() }
+        let settings = Settings { site: Site::of_caller(), ..Settings::default() };
+        ArenaBuilder { name: Name::new(name), parent: Arena::root(), settings }
     }
 
-    pub(super) fn child_with(&self, name: &str, settings: Settings) -> Arena {
+    pub(super) fn child_with(&self, name: &str, settings: &Settings) -> Arena {
         let shard = thread::with(|thread| thread.shard());
         Arena(oom::retry_or_abort(Node::layout(name.len()), || self.0.child(name, settings, shard)))
     }
@@ -117,7 +121,7 @@ impl ArenaBuilder {
             Settings { bounds: Bounds { soft: Some(soft), hard: Some(hard) }, .. } if soft > hard => {
                 Err(invalid(name, "limit", soft, Rule::AtMostHardLimit(hard)))
             }
-            settings => Ok(self.parent.child_with(name, settings)),
+            _ => Ok(self.parent.child_with(name, &self.settings)),
         }
     }
 }

@@ -15,6 +15,7 @@ pub use builder::ArenaBuilder;
 pub use errors::{ArenaBusy, InvalidSetting, LimitExceeded};
 pub use future::{FutureExt, InArena, WithinLimit};
 
+use crate::engine::heap::Site;
 use crate::engine::thread::{self, Mark};
 use crate::engine::tree::{Handle, Settings, Stats, Tree};
 
@@ -43,13 +44,15 @@ pub struct Arena(pub(crate) Handle);
 
 impl Arena {
     /// Makes a child of the root.
+    #[track_caller]
     pub fn new(name: &str) -> Arena {
         Arena::root().child(name)
     }
 
     /// Makes a child of this arena. It keeps its parent alive, and inherits its page size.
+    #[track_caller]
     pub fn child(&self, name: &str) -> Arena {
-        self.child_with(name, Settings::default())
+        self.child_with(name, &Settings { site: Site::of_caller(), ..Settings::default() })
     }
 
     /// The arena in which every thread starts. It is named `root`, and never merges.
@@ -101,7 +104,7 @@ impl Arena {
 
     /// What this arena holds, without its descendants.
     pub fn stats(&self) -> Stats {
-        Tree::lock().stats(self.0.node())
+        self.0.stats()
     }
 
     /// What this arena and its descendants hold.
@@ -109,12 +112,12 @@ impl Arena {
     /// `peak_bytes` is the most that they held at one time. An arena that is 16 or more levels deep,
     /// and has never had a limit, does not track that: it gives the highest peak among them.
     pub fn total_stats(&self) -> Stats {
-        Tree::lock().total_stats(self.0.node())
+        self.0.total_stats()
     }
 
     /// The largest slab that the arena takes at once; see [`ArenaBuilder::page_size`].
     pub fn page_size(&self) -> usize {
-        self.0.get().account.page_size
+        self.0.get().account.page_size.get()
     }
 
     /// Frees every block of this arena and of its descendants, children first, and runs no

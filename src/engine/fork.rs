@@ -11,10 +11,17 @@ use crate::engine::heap::AllShards;
 use crate::engine::hooks::fork::{self as hooks, InnerLocks, OuterLocks};
 use crate::engine::page::{self, AllPages};
 use crate::engine::purge;
-use crate::engine::tree::Tree;
+use crate::engine::tree::{self, Tree};
 
 /// Every lock, in the order in which they are taken.
-type Locks = (OuterLocks, (Guard<'static, ()>, Guard<'static, purge::History>), Tree, InnerLocks, AllShards, AllPages);
+type Locks = (
+    OuterLocks,
+    (Guard<'static, u64>, Guard<'static, ()>, Guard<'static, purge::History>),
+    Tree,
+    InnerLocks,
+    AllShards,
+    AllPages,
+);
 
 struct Held(UnsafeCell<Option<Locks>>);
 
@@ -36,7 +43,7 @@ os::on_load! {
 extern "C" fn before() {
     let locks = (
         hooks::outer_locks(),
-        (purge::helper::lock(), purge::lock()),
+        (tree::lock_totals(), purge::helper::lock(), purge::lock()),
         Tree::lock(),
         hooks::inner_locks(),
         AllShards::lock(),

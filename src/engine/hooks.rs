@@ -18,7 +18,10 @@ pub(super) use super::oom::retry_or_abort;
 /// A merge has freed memory, and no lock is held.
 pub(super) use super::purge::poll as after_merge;
 
-/// The tree lock is held, and `node` is about to merge into `parent`.
+/// `debug-tracking` needs the whole tree locked for each merge, so it has no parked arenas and no outboxes.
+pub(super) const IS_TRACKING: bool = cfg!(feature = "debug-tracking");
+
+/// The node's parts of the tree lock are held, and it is about to merge into `parent`.
 #[inline(always)]
 pub(super) fn on_merge(node: Ptr<Node>, parent: Ptr<Node>) {
     #[cfg(feature = "profiling")]

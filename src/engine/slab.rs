@@ -80,6 +80,12 @@ impl Span {
         usize::from(self.grains.get()).div_ceil(64)
     }
 
+    /// The bits of word `index` of the bitmap that stand for grains.
+    #[inline]
+    pub fn grain_mask(&self, index: usize) -> u64 {
+        u64::MAX >> (64 * (index + 1)).saturating_sub(usize::from(self.grains.get()))
+    }
+
     #[inline]
     pub fn free_bytes(&self) -> usize {
         usize::from(self.free_grains.get()) * self.grain()

@@ -72,7 +72,7 @@ pub(crate) fn heavy_fence() -> bool {
 }
 
 /// The most shards that heaps are spread over.
-pub(crate) const MOST_SHARDS: usize = 64;
+pub(crate) const MOST_SHARDS: usize = 128;
 
 /// Declares a function that is `const` where the address of a [`global!`] is a constant.
 macro_rules! const_unless_loom {

@@ -51,7 +51,7 @@ unsafe impl GlobalAlloc for Bare {
         }
         seldom();
         // SAFETY: the caller's promise.
-        unsafe { slow::alloc(layout.into()) }
+        unsafe { slow::alloc(layout.into(), thread::started()) }
     }
 
     #[inline]
@@ -66,7 +66,7 @@ unsafe impl GlobalAlloc for Bare {
         }
         seldom();
         // SAFETY: the caller's promise.
-        unsafe { slow::free(ptr, layout.into()) }
+        unsafe { slow::free(ptr, layout.into(), thread::started()) }
     }
 
     #[inline]

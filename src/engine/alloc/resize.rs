@@ -7,7 +7,7 @@ use super::source::Source;
 use super::{slow, system, vacancy_for};
 use crate::base::raw::{Addr, Ptr};
 use crate::engine::cache::{TABLED_MAX, Vacancy};
-use crate::engine::class::{Route, last_byte};
+use crate::engine::class::{Route, SMALL_MAX, last_byte};
 use crate::engine::heap::{self, Fill, Limits, Shortfall};
 use crate::engine::page::Segment;
 use crate::engine::pass_through;
@@ -150,6 +150,10 @@ unsafe fn evident_owner(block: Addr, route: Route) -> Option<Ptr<Node>> {
 #[inline]
 unsafe fn relocate(block: Addr, old: Layout, new: Layout, owner: Ptr<Node>, limits: Limits) -> Result<Addr, Shortfall> {
     let routes = (Route::of(old), Route::of(new));
+    let source = Source::of(owner);
+    if let (Some(cache), true) = (source.cache, routes.0.size() > SMALL_MAX && routes.1.size() > routes.0.size()) {
+        cache.prepare_growth(routes.1.size() - routes.0.size());
+    }
     // SAFETY: the caller's promise. The new block is apart from the old one.
     unsafe {
         if let Some(resized) = heap::resize(block, owner.account(), routes, old.align(), limits)? {
@@ -158,7 +162,7 @@ unsafe fn relocate(block: Addr, old: Layout, new: Layout, owner: Ptr<Node>, limi
             return Ok(resized);
         }
         let fill = if new.size() > old.size() { Fill::Copy(old.size()) } else { Fill::Anything };
-        let moved = Source::of(owner).take(new, fill, limits)?;
+        let moved = source.take(new, fill, limits)?;
         purge::poll_after_alloc(slow::own_cache);
         copy(block, moved, old.size().min(new.size()));
         slow::free_anywhere(block, old);

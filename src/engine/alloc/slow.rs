@@ -1,4 +1,7 @@
 //! Allocating and freeing where the fast paths cannot.
+//!
+//! The first steps are given the thread. The fast paths are compiled with the program, where it is at a
+//! fixed offset. Here to find it is a call, for which registers have to be saved.
 
 use core::alloc::Layout;
 use core::ptr::null_mut;
@@ -6,12 +9,12 @@ use core::ptr::null_mut;
 use super::source::Source;
 use super::{system, vacancy_for};
 use crate::base::raw::{Addr, Ptr};
-use crate::engine::cache::Cache;
-use crate::engine::class::{Class, Route};
+use crate::engine::cache::{Cache, TABLED_MAX, Vacancy};
+use crate::engine::class::{Class, Route, last_byte};
 use crate::engine::heap::{self, Fill, Limits, Shortfall};
 use crate::engine::page::{Segment, Tag};
 use crate::engine::pass_through;
-use crate::engine::thread::{self, Event};
+use crate::engine::thread::{self, Event, Thread};
 use crate::engine::tree::{Handle, Node};
 use crate::engine::{oom, purge};
 
@@ -37,10 +40,19 @@ impl RawLayout {
 /// # Safety
 /// That of `GlobalAlloc::alloc`.
 #[inline(never)]
-pub(super) unsafe fn alloc(layout: RawLayout) -> *mut u8 {
+pub(super) unsafe fn alloc(layout: RawLayout, thread: Option<Ptr<Thread>>) -> *mut u8 {
     let layout = layout.layout();
-    if let Route::Cached(class) = Route::of(layout)
-        && let Some(block) = thread::fast().bin(class).pop()
+    // SAFETY: the caller's promise.
+    let Some(thread) = thread else { return unsafe { alloc_in_current(layout, Fill::Anything) } };
+    if let last @ ..TABLED_MAX = last_byte(layout) {
+        if let Some(cache) = thread.metered_cache()
+            && let Some(block) = thread.bin(&cache, last).pop()
+        {
+            thread.meter.record(Event::Alloc(layout.size()));
+            return block.ptr();
+        }
+    } else if let Route::Cached(class) = Route::of(layout)
+        && let Some(block) = thread.fast().pop(class)
     {
         return block.ptr();
     }
@@ -84,13 +96,65 @@ fn alloc_again(layout: Layout, fill: Fill, shortfall: Shortfall) -> Option<Addr>
 /// # Safety
 /// `block` is live, has this layout, and is not used again.
 #[inline(never)]
-pub(super) unsafe fn free(block: *mut u8, layout: RawLayout) {
+pub(super) unsafe fn free(block: *mut u8, layout: RawLayout, thread: Option<Ptr<Thread>>) {
+    // SAFETY: the caller's promise.
+    let Some(thread) = thread.as_deref() else { return unsafe { free_uncached(block, layout.layout()) } };
+    if let last @ ..TABLED_MAX = last_byte(layout.layout()) {
+        let outbox = thread.outbox();
+        // SAFETY: the caller's promise. No bin has room in pass-through mode.
+        return unsafe {
+            let is_its = |_: &Vacancy| Segment::around(Addr::of(block)).tag(Addr::of(block)) == outbox.outbox_tag();
+            match thread.bin(&outbox, last).vacancy().filter(is_its) {
+                Some(vacancy) => vacancy.fill(Addr::of(block)),
+                None => free_tabled(block, layout, thread),
+            }
+        };
+    }
+    // SAFETY: the caller's promise.
+    unsafe { free_larger(block, layout, thread) }
+}
+
+/// Tries the thread's other caches.
+///
+/// # Safety
+/// As for [`free`], and the block is no longer than [`TABLED_MAX`].
+#[inline(never)]
+unsafe fn free_tabled(block: *mut u8, layout: RawLayout, thread: &Thread) {
+    let (layout, addr) = (layout.layout(), Addr::of(block));
+    let last = last_byte(layout) % TABLED_MAX;
+    // SAFETY: the caller's promise. In pass-through mode no bin has room, and no thread has a root cache.
+    unsafe {
+        if let Some(cache) = thread.metered_cache() {
+            if let Some(vacancy) = vacancy_for(block, &cache, thread.bin(&cache, last)) {
+                vacancy.fill(addr);
+                return thread.meter.record(Event::Free(layout.size()));
+            }
+        } else if let Some(root) = thread.opened_root_cache() {
+            let cache = match Segment::around(addr).tag(addr) {
+                tag if tag == root.tag() => Some(root),
+                tag if tag == thread.fast().tag().as_guest() => {
+                    heap::is_guests_block(addr, Class::of(last)).then(|| thread.fast())
+                }
+                tag => thread.outbox_with(tag),
+            };
+            if let Some(vacancy) = cache.as_deref().and_then(|cache| thread.bin(cache, last).vacancy()) {
+                return vacancy.fill(addr);
+            }
+        }
+        free_uncached(block, layout)
+    }
+}
+
+/// # Safety
+/// As for [`free`].
+#[inline(never)]
+unsafe fn free_larger(block: *mut u8, layout: RawLayout, thread: &Thread) {
     let layout = layout.layout();
     if let Route::Cached(class) = Route::of(layout) {
-        let cache = thread::fast();
+        let cache = thread.fast();
         // SAFETY: the caller's promise.
         if let Some(vacancy) = unsafe { vacancy_for(block, &cache, cache.bin(class)) } {
-            return vacancy.fill(Addr::of(block));
+            return cache.fill(vacancy, class, Addr::of(block));
         }
     }
     // SAFETY: the caller's promise.
@@ -120,7 +184,7 @@ pub(super) unsafe fn free_anywhere(block: Addr, layout: Layout) {
     unsafe {
         match Route::of(layout) {
             Route::Cached(class) => match cache_of_owner(block, class) {
-                Some(cache) if cache.bin(class).push(block) => return,
+                Some(cache) if cache.push(class, block) => return,
                 Some(cache) => cache.overflow(class, block),
                 None => heap::give_one(class, block),
             },
@@ -143,7 +207,7 @@ pub(super) unsafe fn is_tagged_for(arena: Tag, block: Addr, class: Class) -> boo
     }
 }
 
-/// This thread's cache for the arena of a block, if that is the current one or the root.
+/// This thread's cache for the arena of a block, if it has one.
 ///
 /// # Safety
 /// `block` is a live block of `class`.
@@ -157,7 +221,8 @@ unsafe fn cache_of_owner(block: Addr, class: Class) -> Option<Ptr<Cache>> {
         } else if owns(Node::root()) {
             thread.root_cache()
         } else {
-            None
+            // SAFETY: the caller's promise.
+            unsafe { thread.outbox_for(block, class) }
         }
     })
 }

@@ -20,7 +20,7 @@ pub(crate) struct Source {
 impl Source {
     #[inline]
     pub fn current() -> Source {
-        thread::with(|thread| Source { cache: thread.current_cache(), account: thread.current().account() })
+        thread::with(|thread| Source { cache: thread.cache_for_refill(), account: thread.current().account() })
     }
 
     /// `node`, with whatever cache this thread already has for it.
@@ -34,13 +34,15 @@ impl Source {
     pub fn take(self, layout: Layout, fill: Fill, limits: Limits) -> Result<Addr, Shortfall> {
         let route = Route::of(layout);
         let block = match (route, self.cache) {
-            (Route::Cached(class), Some(cache)) => match cache.bin(class).pop() {
+            (Route::Cached(class), Some(cache)) => match cache.pop(class) {
                 Some(addr) => Block { addr, written: 0..class.size() },
                 // Only the heap knows which blocks are still zero, and whole pages are worth asking for.
-                None if fill == Fill::Zeroes && class.size() >= UNIT => {
+                None if (fill == Fill::Zeroes && class.size() >= UNIT
+                    || fill != Fill::Anything && !class.is_small())
+                    && !cache.may_have(class) =>
+                {
                     self.take_uncached(route, UNIT, fill, limits)?
                 }
-                None if fill != Fill::Anything && !class.is_small() => self.take_uncached(route, UNIT, fill, limits)?,
                 None => Block { addr: cache.refill(class, limits)?, written: 0..class.size() },
             },
             _ => self.take_uncached(route, layout.align(), fill, limits)?,
@@ -61,6 +63,7 @@ impl Source {
 
     fn take_uncached(self, route: Route, align: usize, fill: Fill, limits: Limits) -> Result<Block, Shortfall> {
         let (mut shard, heap) = self.lock_heap().ok_or(Shortfall::Memory)?;
+        self.cache.inspect(|cache| cache.prepare(&mut shard, heap, route.size()));
         match route {
             Route::Cached(class) if class.is_small() => shard.take_small(heap, class, limits),
             Route::Huge(len) => heap::take_huge(heap, shard, len, align, fill, limits),

@@ -51,7 +51,7 @@ impl Bin {
         }
     }
 
-    /// For the cache's owner only, as is `push`.
+    /// For the cache's owner only, as is `vacancy`.
     #[inline(always)]
     pub fn pop(&self) -> Option<Addr> {
         let top = self.top.load(Ordering::Relaxed).wrapping_sub(SLOT);
@@ -71,14 +71,13 @@ impl Bin {
         }
     }
 
-    /// False if the bin is full or frozen.
-    #[inline(always)]
-    #[must_use]
-    pub fn push(&self, block: Addr) -> bool {
-        self.vacancy().map(|vacancy| vacancy.fill(block)).is_some()
+    /// Whether a pop would succeed, if nothing changed.
+    #[inline]
+    pub(super) fn seems_filled(&self) -> bool {
+        self.top.load(Ordering::Relaxed) > self.floor.load(Ordering::Relaxed)
     }
 
-    /// The first half of a push. The owner does nothing else to this bin before the second.
+    /// The first half of a push, unless the bin is full or frozen. The owner does nothing else to this bin before the second.
     #[inline(always)]
     pub fn vacancy(&self) -> Option<Vacancy<'_>> {
         let top = self.top.load(Ordering::Relaxed);
@@ -138,6 +137,12 @@ impl Bin {
         self.top.load(Ordering::Acquire).saturating_sub(floor) / SLOT
     }
 
+    /// The same for a bin that is thawed, or has no stack, and in which nothing pops.
+    #[inline(always)]
+    pub(super) fn len_at_rest(&self) -> usize {
+        load_locked(&self.top).wrapping_sub(load_locked(&self.floor)) / SLOT
+    }
+
     /// The blocks, oldest first.
     ///
     /// # Safety
@@ -147,6 +152,14 @@ impl Bin {
         let floor = self.base() + usize::from(self.stolen.get()) * SLOT;
         // SAFETY: pushes write only above these slots, and the caller rules pops out.
         unsafe { core::slice::from_raw_parts(floor.ptr(), self.len()) }
+    }
+
+    /// Makes it as it was when new. For the owner only.
+    pub(super) fn reset(&self) {
+        self.top.store(0, Ordering::Relaxed);
+        self.floor.store(usize::MAX, Ordering::Relaxed);
+        self.end.store(0, Ordering::Relaxed);
+        [&self.room, &self.slots, &self.batch, &self.stolen].into_iter().for_each(|count| count.set(0));
     }
 
     pub(super) fn freeze(&self) {

@@ -63,7 +63,7 @@ impl CacheLists {
 }
 
 impl Locked {
-    /// Freezes up to `most` caches that are active. The caller holds the tree lock.
+    /// Freezes up to `most` caches that are active. The caller holds the tree's part for this shard.
     pub fn freeze_active_caches(&self, most: usize) {
         for cache in self.caches.active().iter().take(most) {
             cache.freeze(self);

@@ -1,23 +1,26 @@
 //! Where caches come from and go to.
 
-use super::{Activity, Cache, InHeap, sizing};
+use super::{Activity, Cache, InHeap, Role, sizing};
 use crate::base::raw::{Addr, List, Ptr};
 use crate::base::sync::Ordering;
-use crate::engine::heap::{Account, CacheLists, Heap, Locked};
+use crate::engine::heap::{Account, CacheLists, Heap, Locked, Site};
 use crate::engine::page::Tag;
 
 const MOST_SPARES: usize = 16;
 
 impl CacheLists {
     /// A shard's empty caches. They keep their stacks and some of their batch sizes, because the next
-    /// arena or thread is likely to do the same work as the last.
+    /// thread, or arena from the same site, is likely to do the same work as the last.
     fn spares(&self) -> &List<InHeap> {
         // SAFETY: this is the only use of the field.
         unsafe { self.spare.as_list() }
     }
 
-    fn take_spare(&mut self) -> Option<Ptr<Cache>> {
-        self.spares().pop_front().inspect(|_| self.spare_count -= 1)
+    fn take_spare(&mut self, site: Site) -> Option<Ptr<Cache>> {
+        let cache = self.spares().iter().find(|cache| cache.site.get() == site)?;
+        self.spares().remove(cache);
+        self.spare_count -= 1;
+        Some(cache)
     }
 }
 
@@ -38,7 +41,7 @@ static FORKS: core::sync::atomic::AtomicU8 = core::sync::atomic::AtomicU8::new(0
 
 impl CacheOwner {
     const NOBODY: CacheOwner = CacheOwner(0);
-    /// The cache is a thread's root cache or an arena's primary one, and is never claimed.
+    /// The cache is a thread's own or an arena's primary one, and is never claimed.
     const RESERVED: CacheOwner = CacheOwner(1);
 
     /// The thread with a record, of at least 256 bytes, at this address.
@@ -61,12 +64,29 @@ pub(crate) enum Claim {
 }
 
 impl Locked {
+    /// This shard's copy of [`Cache::none`]. A failed pop writes to it, so not all threads should share one.
+    pub fn empty_cache(&mut self) -> Option<Ptr<Cache>> {
+        // SAFETY: this is the only use of the field.
+        let link = |shard: &Locked| unsafe { shard.caches.empty.as_link::<Cache>() }.get();
+        let cache = link(self).or_else(|| self.make(Cache::new(self.id)));
+        // SAFETY: as above.
+        unsafe { self.caches.empty.as_link() }.set(cache);
+        cache
+    }
+
     /// A cache of `account` with its home here, which no other thread can claim.
-    pub fn open_cache(&mut self, account: Ptr<Account>) -> Option<Ptr<Cache>> {
+    pub fn open_cache(&mut self, account: Ptr<Account>, role: Role) -> Option<Ptr<Cache>> {
         let heap = self.heap_for(account)?;
-        let cache = self.caches.take_spare().or_else(|| self.make(Cache::new(self.id)))?;
-        cache.tag.set(account.tag());
+        let site = if role == Role::Outbox { Site::OUTBOXES } else { account.site };
+        let cache = self.caches.take_spare(site).or_else(|| self.make(Cache::new(self.id)))?;
+        if role == Role::Outbox {
+            cache.outbox_tag.set(account.tag())
+        } else {
+            cache.tag.set(account.tag())
+        }
         cache.heap.set(Some(heap));
+        cache.role.set(role);
+        cache.site.set(site);
         cache.owner.store(CacheOwner::RESERVED.0, Ordering::Relaxed);
         heap.caches().push_back(cache);
         self.caches.set(cache, Activity::Active);
@@ -76,28 +96,37 @@ impl Locked {
         Some(cache)
     }
 
+    /// An idle cache of `account`, or a new one, which no other thread can claim.
+    pub fn reserve_cache(&mut self, account: Ptr<Account>) -> Option<Ptr<Cache>> {
+        let heap = self.heap_for(account)?;
+        let idle = heap.caches().iter().find(|cache| cache.owner.load(Ordering::Acquire) == CacheOwner::NOBODY.0);
+        idle.inspect(|cache| cache.owner.store(CacheOwner::RESERVED.0, Ordering::Relaxed))
+            .or_else(|| self.open_cache(account, Role::Arena))
+    }
+
     /// A cache of `account` for `owner`: one that it has, or an idle one, or a new one.
     pub fn claim_cache(&mut self, account: Ptr<Account>, owner: CacheOwner) -> Option<Claim> {
         let heap = self.heap_for(account)?;
-        let held_by = |by: CacheOwner| heap.caches().iter().find(|cache| cache.owner.load(Ordering::Acquire) == by.0);
-        held_by(owner).map(Claim::Held).or_else(|| {
-            let cache = held_by(CacheOwner::NOBODY).or_else(|| self.open_cache(account))?;
+        let held = heap.caches().iter().find(|cache| cache.owner.load(Ordering::Acquire) == owner.0);
+        held.map(Claim::Held).or_else(|| {
+            let cache = self.reserve_cache(account)?;
             cache.owner.store(owner.0, Ordering::Relaxed);
             Some(Claim::New(cache))
         })
     }
 
-    /// Takes a cache from `heap`, its home. Whatever it still holds is forgotten.
+    /// Gives up a cache that has its home here. Whatever it still holds is forgotten.
     ///
     /// # Safety
-    /// The cache is not used again, and the caller holds the tree lock.
-    pub unsafe fn close_cache(&mut self, heap: Ptr<Heap>, cache: Ptr<Cache>) {
+    /// The cache is not used again, and the caller holds the tree's part for this shard.
+    pub unsafe fn close_cache(&mut self, cache: Ptr<Cache>) {
         cache.forget(self);
         cache.tag.set(Tag::NEVER);
-        cache.heap.set(None);
+        cache.outbox_tag.set(Tag::NEVER);
+        cache.heap.take().into_iter().for_each(|heap| heap.caches().remove(cache));
+        cache.strange_visits.set(0);
         cache.thread.set(None);
         cache.direct_frees.set(0);
-        heap.caches().remove(cache);
         self.caches.set(cache, Activity::Unlisted);
         for bin in cache.stacked.get().map(|class| cache.bin(class)) {
             bin.batch.set(bin.batch.get() / 2);

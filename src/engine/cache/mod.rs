@@ -3,8 +3,12 @@
 //! A cache serves one arena, and refills from that arena's heap on one shard: its *home*.
 
 mod bin;
+mod charge;
 mod idle;
 mod life;
+mod outbox;
+mod reach;
+mod recycle;
 mod sizing;
 mod transfer;
 
@@ -14,9 +18,9 @@ pub(crate) use life::{CacheOwner, Claim};
 
 use crate::base::os::ThreadId;
 use crate::base::raw::{Addr, Links, Ptr, role};
-use crate::base::sync::{AtomicUsize, Cell, global};
+use crate::base::sync::{AtomicUsize, Cell, Ordering::Relaxed, global};
 use crate::engine::class::{Class, Classes};
-use crate::engine::heap::{Heap, ShardId};
+use crate::engine::heap::{Account, Heap, ShardId, Site};
 use crate::engine::page::Tag;
 
 /// Blocks up to this size find their bin through a table.
@@ -59,14 +63,39 @@ enum State {
     OverLimit,
 }
 
-/// The lock of its home guards the cells. `tag`, `heap` and `home` do not change while it has an
-/// owner, so the owner reads those with no lock.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Role {
+    /// It stays with one thread, and serves the root.
+    Thread,
+    /// It stays with its arena, and serves the threads inside in turn.
+    Arena,
+    /// It stays with one thread, and collects what that frees of an arena which it is not in.
+    Outbox,
+}
+
+/// The lock of its home guards the cells, but for those that are the owner's.
 #[repr(C, align(64))]
 pub(crate) struct Cache {
     bins: [Bin; Class::COUNT],
+    /// It does not change while the cache has an owner, who reads it with no lock.
     tag: Cell<Tag>,
+    /// What an outbox takes. A merge withdraws it.
+    outbox_tag: AtomicTag,
+    /// The owner's: the bytes of blocks above [`TABLED_MAX`] that it may pop; see [`charge`].
+    allowance: Cell<usize>,
+    /// The other bytes of such blocks that it holds.
+    exempt: Cell<usize>,
+    /// What has been charged since the small bins were last reviewed.
+    unreviewed: Cell<usize>,
+    /// The bin to thin out next.
+    hand: Cell<u8>,
     heap: Cell<Option<Ptr<Heap>>>,
-    home: ShardId,
+    pub home: ShardId,
+    pub role: Cell<Role>,
+    /// Where its arena, or its last one, was made.
+    site: Cell<Site>,
+    /// The owner's: how often in a row a thread of another shard has needed its home.
+    pub strange_visits: Cell<u8>,
     /// The [`CacheOwner`] that has it. It is set under the lock, and cleared without.
     owner: AtomicUsize,
     /// Bytes that have left the bins for another shard. It changes only under some shard's lock.
@@ -99,6 +128,24 @@ role!(
 
 role!(ByActivity: Cache.activity_links);
 
+/// Its value orders nothing.
+struct AtomicTag(core::sync::atomic::AtomicUsize);
+
+impl AtomicTag {
+    const fn new(tag: Tag) -> AtomicTag {
+        AtomicTag(core::sync::atomic::AtomicUsize::new(tag.bits()))
+    }
+
+    #[inline(always)]
+    fn get(&self) -> Tag {
+        Tag::from_bits(self.0.load(Relaxed))
+    }
+
+    fn set(&self, tag: Tag) {
+        self.0.store(tag.bits(), Relaxed);
+    }
+}
+
 struct Shared(Cache);
 
 // SAFETY: with no heap and no stacks, nothing of it is written but the atomic `top` of a bin, and
@@ -114,8 +161,16 @@ impl Cache {
         Cache {
             bins: [const { Bin::new() }; Class::COUNT],
             tag: Cell::new(Tag::NEVER),
+            outbox_tag: AtomicTag::new(Tag::NEVER),
+            allowance: Cell::new(0),
+            exempt: Cell::new(0),
+            unreviewed: Cell::new(0),
+            hand: Cell::new(0),
             heap: Cell::new(None),
             home,
+            role: Cell::new(Role::Thread),
+            site: Cell::new(Site::THREADS),
+            strange_visits: Cell::new(0),
             owner: AtomicUsize::new(0),
             in_transit: AtomicUsize::new(0),
             state: Cell::new(State::Open),
@@ -147,6 +202,11 @@ impl Cache {
     #[inline(always)]
     fn is_frozen(&self) -> bool {
         self.state.get() != State::Open
+    }
+
+    /// The arena's account, unless this is spare or an outbox whose arena has gone. Its home is locked.
+    pub fn account(&self) -> Option<Ptr<Account>> {
+        self.heap.get()?.account()
     }
 
     #[inline(always)]

@@ -75,6 +75,26 @@ impl Cache {
         bin.thaw(bin.room());
     }
 
+    /// Frees the stacks of the empty bins, any of which may keep a segment from shrinking. For the owner only.
+    pub fn free_stacks(&self) {
+        let (mut shard, _) = self.lock_home();
+        for class in self.stacked.get().filter(|&class| !self.is_frozen() && self.bin(class).len() == 0) {
+            let bin = self.bin(class);
+            if class.is_small() {
+                self.give_up_room(class)
+            } else {
+                self.thaw_bin(class)
+            }
+            // SAFETY: the stack came from this shard, and the bin forgets it.
+            bin.stack()
+                .into_iter()
+                .for_each(|stack| unsafe { shard.give_meta(stack_class(bin.slots.get().into()), stack) });
+            bin.reset();
+            self.stacked.set(self.stacked.get().without(class));
+        }
+        shard.caches.recount(self);
+    }
+
     fn grow(&self, shard: &mut Locked, class: Class, wanted: usize) {
         let bin = self.bin(class);
         let (old_room, old_slots) = (bin.room(), usize::from(bin.slots.get()));

@@ -4,7 +4,7 @@
 
 use super::{Heap, ShardId, add, sub};
 use crate::base::raw::{AtomicLink, Opaque, Ptr};
-use crate::base::sync::{AtomicBool, AtomicUsize, Ordering::Relaxed};
+use crate::base::sync::{AtomicBool, AtomicUsize, Cell, Ordering::Relaxed};
 use crate::engine::page::Tag;
 
 pub(crate) const DEFAULT_PAGE_SIZE: usize = 64 << 10;
@@ -17,6 +17,21 @@ pub(crate) enum Shortfall {
     Limit(usize),
     /// The OS refused.
     Memory,
+}
+
+/// The place in the program that made an arena. Arenas from one place tend to do the same work.
+#[derive(Clone, Copy, PartialEq, Eq, Default, Debug)]
+pub(crate) struct Site(usize);
+
+impl Site {
+    pub const THREADS: Site = Site(0);
+    pub const OUTBOXES: Site = Site(1);
+
+    #[inline]
+    #[track_caller]
+    pub fn of_caller() -> Site {
+        Site(core::ptr::from_ref(core::panic::Location::caller()).addr())
+    }
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -47,6 +62,10 @@ impl Gauge {
     pub fn start_at(&self, level: usize) {
         self.level.store(level, Relaxed);
         self.peak.store(level, Relaxed);
+    }
+
+    pub fn forget_peak(&self) {
+        self.peak.store(0, Relaxed);
     }
 
     /// Raises the level, and gives the new one.
@@ -91,25 +110,30 @@ pub(crate) struct Account {
     pub is_gauged: AtomicBool,
     /// The nearest ancestor that is gauged.
     pub up: AtomicLink<Account>,
-    /// Outlives this account.
-    pub parent: Option<Ptr<Account>>,
-    pub page_size: usize,
+    /// Outlives this account. This and the page size change only between two lives of a recycled arena.
+    pub parent: Cell<Option<Ptr<Account>>>,
+    pub page_size: Cell<usize>,
+    pub site: Site,
     /// Only grows while the arena lives, so it is read with no lock.
     pub(super) heaps: AtomicLink<Heap>,
     /// What it has in place of heaps in pass-through mode.
     pub holdings: Holdings,
 }
 
+// SAFETY: its cells are written only while no other thread can reach it.
+unsafe impl Sync for Account {}
+
 impl Account {
-    pub const fn new(parent: Option<Ptr<Account>>, page_size: usize, is_gauged: bool) -> Account {
+    pub const fn new(parent: Option<Ptr<Account>>, page_size: usize, is_gauged: bool, site: Site) -> Account {
         Account {
             own: Gauge::new(),
             total: Gauge::new(),
             ceiling: AtomicUsize::new(usize::MAX),
             is_gauged: AtomicBool::new(is_gauged),
             up: AtomicLink::none(),
-            parent,
-            page_size,
+            parent: Cell::new(parent),
+            page_size: Cell::new(page_size),
+            site,
             heaps: AtomicLink::none(),
             holdings: Holdings { count: core::sync::atomic::AtomicUsize::new(0), group: Opaque::new() },
         }
@@ -117,7 +141,7 @@ impl Account {
 
     #[inline]
     pub fn is_root(&self) -> bool {
-        self.parent.is_none()
+        self.parent.get().is_none()
     }
 
     pub fn heaps(&self) -> impl Iterator<Item = Ptr<Heap>> + use<> {
@@ -131,7 +155,18 @@ impl Account {
     /// The credit that a heap of this account aims to hold.
     #[inline]
     fn slack(&self, out_bytes: usize) -> usize {
-        (out_bytes / 4).clamp(2 << 10, if self.is_root() { 128 << 10 } else { 32 << 10 })
+        if self.is_root() {
+            (out_bytes / 4).clamp(32 << 10, 128 << 10)
+        } else {
+            (out_bytes / 16).clamp(2 << 10, 32 << 10)
+        }
+    }
+
+    /// Counts all that is charged now as having been live.
+    #[inline]
+    pub fn note_peaks(&self) {
+        self.own.note_peak(self.own.level());
+        self.total.note_peak(self.total.level());
     }
 }
 
@@ -166,10 +201,23 @@ impl Ptr<Account> {
         true
     }
 
-    /// Moves a charge to the parent, whose total has it already.
-    pub fn pass_charge(self, bytes: usize, parent: Ptr<Account>) {
+    /// Moves a charge to an ancestor, whose total has it already.
+    pub fn pass_charge(self, bytes: usize, heir: Ptr<Account>) {
         self.own.sub(bytes);
-        parent.own.note_peak(parent.own.add(bytes));
+        let unchanged = heir.gauged().next();
+        self.gauged().take_while(|&account| Some(account) != unchanged).for_each(|account| account.total.sub(bytes));
+        heir.own.note_peak(heir.own.add(bytes));
+    }
+
+    /// Moves an account with no children, and its charge, under another parent. All its ancestors are
+    /// gauged, and the shards of its heaps are locked.
+    pub fn move_under(self, parent: Ptr<Account>) {
+        let bytes = self.own.level();
+        let below_root = || self.gauged().skip(1).take_while(|account| !account.is_root());
+        below_root().for_each(|account| account.total.sub(bytes));
+        self.parent.set(Some(parent));
+        self.up.set(Some(parent));
+        below_root().for_each(|account| account.total.note_peak(account.total.add(bytes)));
     }
 
     pub fn discharge(self, bytes: usize) {
@@ -197,6 +245,43 @@ impl Heap {
         };
         add(&self.credit, bought);
         Ok(())
+    }
+
+    /// What a charge of `bytes` would have to buy.
+    #[inline]
+    pub fn lacks(&self, bytes: usize) -> usize {
+        bytes.saturating_sub(self.credit.get())
+    }
+
+    /// Whether buying `bytes` would raise the arena's peak, or meet a ceiling.
+    pub fn is_tight(&self, bytes: usize) -> bool {
+        self.account.get().is_some_and(|account| {
+            let ample = bytes.saturating_add(account.slack(self.out_bytes.get()));
+            account.own.level().saturating_add(ample) > account.own.peak() || !account.has_room(ample, Limits::Enforced)
+        })
+    }
+
+    /// Stops charging for `bytes` of blocks that lie in a cache, and that nothing can take from it uncounted.
+    #[inline]
+    pub fn exempt(&self, bytes: usize) {
+        add(&self.exempt_bytes, bytes);
+        add(&self.credit, bytes);
+    }
+
+    /// Undoes [`Self::exempt`] for blocks that are about to be used.
+    pub fn charge_exempt(&self, bytes: usize, limits: Limits) -> Result<(), Shortfall> {
+        self.fund(bytes, limits).map(|()| self.end_exemption(bytes))
+    }
+
+    /// The same for blocks that are about to be refunded. That meets no limit and makes no peak.
+    pub fn end_exemption(&self, bytes: usize) {
+        if let (lacking @ 1.., Some(account)) = (self.lacks(bytes), self.account.get()) {
+            account.own.add(lacking);
+            account.gauged().for_each(|account| _ = account.total.add(lacking));
+            add(&self.credit, lacking);
+        }
+        sub(&self.exempt_bytes, bytes);
+        sub(&self.credit, bytes);
     }
 
     /// Counts blocks, already funded, as handed out.
@@ -244,12 +329,19 @@ impl Heap {
 
     /// Gives up all credit.
     pub fn return_credit(&self) {
-        if let (credit @ 1.., Some(account)) = (self.credit.replace(0), self.account.get()) {
-            account.discharge(credit);
+        self.keep_credit(0);
+    }
+
+    pub fn keep_credit(&self, most: usize) {
+        if let (surplus @ 1.., Some(account)) = (self.credit.get().saturating_sub(most), self.account.get()) {
+            self.credit.set(most);
+            account.discharge(surplus);
         }
     }
 
+    /// It may wrap, since a cache may hold blocks of another heap.
+    #[inline]
     pub fn charged(&self) -> usize {
-        self.out_bytes.get() + self.credit.get()
+        (self.out_bytes.get() + self.credit.get()).wrapping_sub(self.exempt_bytes.get())
     }
 }

@@ -47,11 +47,11 @@ pub(crate) unsafe fn give_all(mut shard: Locked, class: Class, mut blocks: &mut 
     }
 }
 
-/// Calls `f` with the account that owns a block, while it cannot pass to another.
+/// The account that owns a block, and the lock under which it cannot pass to another.
 ///
 /// # Safety
 /// `block` is live, and came by `route`.
-pub(crate) unsafe fn with_owner<R>(block: Addr, route: Route, f: impl FnOnce(Ptr<Account>) -> R) -> R {
+pub(crate) unsafe fn lock_owner(block: Addr, route: Route) -> (Locked, Ptr<Account>) {
     // SAFETY: the caller's promise.
     let span = unsafe { span_of(block, route) };
     let shard = Locked::for_span(span);
@@ -59,7 +59,8 @@ pub(crate) unsafe fn with_owner<R>(block: Addr, route: Route, f: impl FnOnce(Ptr
         Route::Cached(class) => span.holder_of(block, class),
         _ => span,
     };
-    f(shard.heap_of(holder).account.get().unwrap_or_else(|| bad_free(block, route.size())))
+    let account = shard.heap_of(holder).account.get().unwrap_or_else(|| bad_free(block, route.size()));
+    (shard, account)
 }
 
 impl Locked {

@@ -6,7 +6,7 @@
 //! The slab's own descriptor, the *host*, stays with its owner, and there a set bit comes to mean
 //! "not the host's". The borrower gets a second descriptor, the *guest*, whose set bits are the
 //! free grains. Both are on one shard. The loan ends when either side has no blocks left, or when
-//! a merge brings the guest to the host's arena.
+//! a merge brings the guest to the host's arena. The host waits to be purged for both.
 
 use core::ops::Range;
 
@@ -42,6 +42,18 @@ pub(crate) unsafe fn is_guests_block(block: Addr, class: Class) -> bool {
 }
 
 impl Ptr<Span> {
+    /// The slab's own descriptor.
+    #[inline]
+    pub(super) fn host(self) -> Ptr<Span> {
+        self.partner.get().filter(|_| self.is_guest.get()).unwrap_or(self)
+    }
+
+    /// The grains that this descriptor's heap has handed out.
+    #[inline]
+    pub fn held_grains(self) -> usize {
+        self.used_grains() - if self.is_guest.get() { self.host().used_grains() } else { 0 }
+    }
+
     /// Which side of this span's loan, if it has one, holds the live `block`.
     pub(super) fn holder_of(self, block: Addr, class: Class) -> Ptr<Span> {
         self.partner.get().filter(|_| self.is_grain_free(self.first_grain(block, class))).unwrap_or(self)
@@ -52,24 +64,29 @@ impl Locked {
     /// Borrows a slab with room for a block of `class`, and lists it first in `heap`.
     #[inline]
     pub(super) fn borrow(&mut self, heap: Ptr<Heap>, kind: Kind, class: Class) -> Option<Ptr<Span>> {
-        let ancestors = core::iter::successors(heap.account.get()?.parent, |account| account.parent);
+        let ancestors = core::iter::successors(heap.account.get()?.parent.get(), |account| account.parent.get());
         let (lender, host) = ancestors.take(ANCESTORS_ASKED).find_map(|account| {
             let lender = self.find_heap(account).filter(|lender| lender.inherited_count.get() > INHERITED_KEPT)?;
             Some((lender, lender.slab_to_lend(kind, class)?))
         })?;
-        let guest = self.make(Span::new(host.base.get(), host.len.get()))?;
-        guest.kind.set(kind);
-        guest.copy_bitmap(&host);
-        guest.is_guest.set(true);
-        guest.partner.set(Some(host));
-        host.partner.set(Some(guest));
-        host.forget_holes(u64::MAX);
+        let guest = self.make_guest(host)?;
         lender.untag(host);
         lender.partial(kind).remove(host);
         sub(&lender.reserved, host.free_bytes());
         add(&heap.reserved, host.free_bytes());
         heap.attach(guest, self.id);
         heap.partial(kind).push_front(guest);
+        Some(guest)
+    }
+
+    /// A guest, in no heap, with the free grains of `host`.
+    pub(super) fn make_guest(&mut self, host: Ptr<Span>) -> Option<Ptr<Span>> {
+        let guest = self.make(Span::new(host.base.get(), host.len.get()))?;
+        guest.kind.set(host.kind.get());
+        guest.copy_bitmap(&host);
+        guest.is_guest.set(true);
+        guest.partner.set(Some(host));
+        host.partner.set(Some(guest));
         Some(guest)
     }
 
@@ -94,24 +111,40 @@ impl Locked {
         } else {
             borrower.refund(class.size(), 1);
         }
+        self.queue.note_given(host, class.size());
+        self.queue.publish();
         // Each side had a block, so only one of them can have run out.
         if guest.free_grains.get() == host.free_grains.get() {
             self.end_loan(guest);
         } else if host.used_grains() == 0 {
-            self.fold(guest);
-            lender.detach(host);
-            sub(&lender.reserved, host.len.get());
-            borrower.attach(host, self.id);
-            add(&borrower.reserved, host.len.get());
-            borrower.ensure_listed(host);
+            self.give_to_guest(host, guest);
         } else {
             borrower.ensure_tagged(guest);
             borrower.ensure_listed(guest);
         }
     }
 
+    /// Ends a loan by making the slab the borrower's. Any blocks of the host are freed, and the caller
+    /// sees to their counts.
+    pub(super) fn give_to_guest(&mut self, host: Ptr<Span>, guest: Ptr<Span>) {
+        let (lender, borrower) = (self.heap_of(host), self.heap_of(guest));
+        for index in 0..host.words() {
+            guest.set_word(index, guest.word(index) | (!host.word(index) & host.grain_mask(index)));
+        }
+        guest.free_grains.set(guest.free_grains.get() + host.used_grains() as u16);
+        self.fold(guest);
+        lender.detach(host);
+        sub(&lender.reserved, host.len.get());
+        borrower.attach(host, self.id);
+        add(&borrower.reserved, host.len.get());
+        borrower.ensure_tagged(host);
+        borrower.put_first(host);
+        borrower.ensure_listed(host);
+    }
+
     /// Ends a loan. Any blocks of the guest are freed, and the caller sees to their counts.
     pub(super) fn end_loan(&mut self, guest: Ptr<Span>) {
+        self.queue.note_given(guest.host(), guest.held_grains() * guest.grain());
         self.dissolve(guest, |host| host.untouched.set(guest.untouched.get()));
     }
 

@@ -8,7 +8,8 @@ use crate::engine::page::{self, Kind, Listed};
 const ALWAYS_VISITED: usize = 64;
 
 impl Locked {
-    /// Passes a dead arena's heap, which has no caches, to its parent. `heap` is not used again.
+    /// Passes a dead arena's heap to its parent. It has no caches, unless the parent has no heap here.
+    /// `heap` is not used again.
     ///
     /// Spans are visited only if that is cheap, or the last time, or at least doubles the heap that
     /// they are in. Otherwise they lose their tags, and get new ones when they are next touched.
@@ -65,7 +66,7 @@ impl Locked {
         unsafe { self.discard(heap) };
     }
 
-    /// Frees every block of a heap whose caches are empty, and whose descendants have been freed.
+    /// Frees every block of a heap whose caches are empty.
     /// The shard is unlocked while mappings are freed.
     ///
     /// # Safety
@@ -74,7 +75,8 @@ impl Locked {
         let mappings = List::<Listed>::new();
         while let Some(span) = heap.tagged.first().or_else(|| heap.untagged.first()) {
             match (span.kind.get(), span.partner.get()) {
-                (_, Some(partner)) => self.end_loan(if span.is_guest.get() { span } else { partner }),
+                (_, Some(_)) if span.is_guest.get() => self.end_loan(span),
+                (_, Some(guest)) => self.give_to_guest(span, guest),
                 (Kind::Large, _) => {
                     heap.remove_block(span);
                     page::free(span);

@@ -17,17 +17,19 @@ mod quarantine;
 mod retired;
 mod shard;
 mod survey;
+mod survivors;
 mod take;
 mod verify;
 
-pub(crate) use account::{Account, DEFAULT_PAGE_SIZE, Holdings, Limits, Shortfall};
-pub(crate) use give::{give_all, give_one, with_owner};
+pub(crate) use account::{Account, DEFAULT_PAGE_SIZE, Holdings, Limits, Shortfall, Site};
+pub(crate) use give::{give_all, give_one, lock_owner};
 pub(crate) use large::{Block, Fill, give_uncached, resize, take_huge};
 pub(crate) use loan::is_guests_block;
 #[cfg(feature = "debug-tracking")]
 pub(crate) use quarantine::Quarantined;
-pub(crate) use shard::{AllShards, CacheLists, Locked, ShardId};
+pub(crate) use shard::{AllShards, CacheLists, Locked, ShardId, ShardSet};
 pub(crate) use survey::survey;
+pub(crate) use survivors::Sifted;
 
 use crate::base::raw::{AtomicLink, List, Opaque, Ptr};
 use crate::base::sync::{Cell, Ordering};
@@ -51,9 +53,9 @@ impl Span {
 
 /// One arena's memory on one shard, whose lock guards the cells.
 ///
-/// `out_bytes + credit` is what this heap has charged to its account.
+/// `out_bytes + credit - exempt_bytes` is what this heap has charged to its account.
 pub(crate) struct Heap {
-    /// `None` in the heap for the allocator's own records, and so is ``HeapRef``.
+    /// `None` in the heap for the allocator's own records, and so is `heap_ref`.
     account: Cell<Option<Ptr<Account>>>,
     heap_ref: Cell<Option<Ptr<HeapRef>>>,
     pub shard: ShardId,
@@ -68,6 +70,7 @@ pub(crate) struct Heap {
     /// Bytes of spans, less what is lent and plus what is borrowed.
     pub reserved: Cell<usize>,
     credit: Cell<usize>,
+    exempt_bytes: Cell<usize>,
     /// The caches that refill from this heap.
     pub cache_list: Opaque,
     /// Spans whose units carry this arena's tag, and the rest.
@@ -82,6 +85,7 @@ pub(crate) struct Heap {
     partial: [List<Listed>; Class::SMALL_COUNT + 1],
     /// How much of each class has been taken; see `take`.
     growth: [Cell<u8>; Class::SMALL_COUNT],
+    has_left_nursery: Cell<bool>,
 }
 
 fn add(cell: &Cell<usize>, amount: usize) {
@@ -105,6 +109,7 @@ impl Heap {
             moving_blocks: Cell::new(0),
             reserved: Cell::new(0),
             credit: Cell::new(0),
+            exempt_bytes: Cell::new(0),
             cache_list: Opaque::new(),
             tagged: List::new(),
             untagged: List::new(),
@@ -112,6 +117,7 @@ impl Heap {
             tagged_count: Cell::new(0),
             inherited_count: Cell::new(0),
             victim: Cell::new(None),
+            has_left_nursery: Cell::new(false),
             partial: [const { List::new() }; Class::SMALL_COUNT + 1],
             growth: [const { Cell::new(0) }; Class::SMALL_COUNT],
         }
@@ -120,6 +126,11 @@ impl Heap {
     #[inline]
     pub fn tag(&self) -> Tag {
         self.account.get().map_or(Tag::UNKNOWN, Ptr::<Account>::tag)
+    }
+
+    #[inline]
+    pub fn account(&self) -> Option<Ptr<Account>> {
+        self.account.get()
     }
 
     pub fn spans(&self) -> impl Iterator<Item = Ptr<Span>> {

@@ -122,16 +122,12 @@ impl Locked {
             return 0;
         }
         self.queue.remove(slab);
-        // The bitmap of a lent slab does not tell which grains are free.
-        if slab.partner.get().is_some() {
-            return 0;
-        }
         let (base, page) = (slab.base.get(), os::page_size());
         let place = |grain: usize| {
             if grain == usize::from(slab.grains.get()) { slab.end() } else { base + grain * slab.grain() }
         };
         let mut returned = 0;
-        for run in slab.free_runs() {
+        for run in slab.partner.get().unwrap_or(slab).free_runs() {
             let (start, end) = (place(run.start).align_up(page), place(run.end).align_down(page));
             let units = bits::masks((start - base) / UNIT..(end.max(start) - base) / UNIT);
             let fresh = units.fold(0, |fresh, (_, mask)| fresh | (mask & !slab.purged.get()));

@@ -21,6 +21,42 @@ use crate::engine::page::backlog::Share;
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) struct ShardId(pub(super) u8);
 
+/// A set of shards, which yields them in the order in which they are locked.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) struct ShardSet(u128);
+
+impl ShardSet {
+    #[inline]
+    pub fn of(shard: ShardId) -> ShardSet {
+        ShardSet(0).with(shard)
+    }
+
+    pub fn all() -> ShardSet {
+        ShardId::all().fold(ShardSet(0), ShardSet::with)
+    }
+
+    #[inline]
+    pub fn with(self, shard: ShardId) -> ShardSet {
+        ShardSet(self.0 | 1 << shard.index())
+    }
+
+    #[inline]
+    pub fn includes(self, other: ShardSet) -> bool {
+        other.0 & !self.0 == 0
+    }
+}
+
+impl Iterator for ShardSet {
+    type Item = ShardId;
+
+    #[inline]
+    fn next(&mut self) -> Option<ShardId> {
+        let shard = (self.0 != 0).then(|| ShardId(self.0.trailing_zeros() as u8))?;
+        self.0 &= self.0 - 1;
+        Some(shard)
+    }
+}
+
 pub(crate) struct Shard {
     /// The heap for the allocator's own records. Its `shard` field means nothing.
     pub(super) meta: Heap,
@@ -34,6 +70,7 @@ pub(crate) struct Shard {
 
 /// What the caches keep under a shard's lock.
 pub(crate) struct CacheLists {
+    pub empty: Opaque,
     pub spare: Opaque,
     pub spare_count: usize,
     pub active: Opaque,
@@ -54,6 +91,7 @@ global! {
     static SHARDS: [Slot; MOST_SHARDS] = [const {
         let meta = Heap::new(None, ShardId(0));
         let caches = CacheLists {
+            empty: Opaque::new(),
             spare: Opaque::new(),
             spare_count: 0,
             active: Opaque::new(),
@@ -94,8 +132,13 @@ impl ShardId {
     }
 
     #[inline]
+    pub fn index(self) -> usize {
+        usize::from(self.0) % MOST_SHARDS
+    }
+
+    #[inline]
     fn slot(self) -> &'static Slot {
-        &SHARDS[usize::from(self.0) % MOST_SHARDS]
+        &SHARDS[self.index()]
     }
 
     #[inline]
@@ -166,7 +209,7 @@ impl Locked {
     }
 
     #[inline]
-    pub(super) fn find_heap(&self, account: Ptr<Account>) -> Option<Ptr<Heap>> {
+    pub fn find_heap(&self, account: Ptr<Account>) -> Option<Ptr<Heap>> {
         if account.is_root() { self.root } else { account.heap_on(self.id) }
     }
 

@@ -1,6 +1,6 @@
 //! Handing out small blocks, and finding the slabs for them.
 //!
-//! A heap's `growth` for a class counts up as the class is used. Below [`NURSERY_STEPS`] the blocks
+//! A heap's `growth` for a class counts up as the class is used. Below [`NURSERY_STEPS`], and in a small heap, the blocks
 //! come from mixed slabs, so that a small arena does not pay a slab for each class. From there on,
 //! each slab is a step, and slabs double in length every few steps, up to the arena's page size.
 
@@ -12,6 +12,8 @@ use crate::engine::slab::{self, MIXED_LEN, SLAB_MAX};
 
 /// The largest block of a mixed slab.
 const NURSERY_MAX: usize = 512;
+/// A heap below this would have few blocks in each slab of a class.
+const SMALL_HEAP: usize = 64 << 10;
 const NURSERY_STEP: usize = 128;
 const NURSERY_STEPS: u8 = 16;
 /// The unused part of a class's newest slab is then small beside what the class has in use.
@@ -97,7 +99,7 @@ impl Locked {
         heap.ensure_tagged(slab);
         heap.set_inherited(slab, false);
         let count = slab.take(class, out);
-        self.queue.note_taken(slab, &out[out.len() - count..], class.size());
+        self.queue.note_taken(slab.host(), &out[out.len() - count..], class.size());
         if slab.free_grains.get() == 0 {
             heap.partial(slab.kind.get()).remove(slab);
         }
@@ -112,7 +114,7 @@ impl Locked {
             let units = (wanted * class.size()).div_ceil(UNIT).next_power_of_two();
             let step = growth.get().max(NURSERY_STEPS + STEPS_TO_DOUBLE * units.ilog2() as u8);
             growth.set(LAST_STEP.min(step + 1));
-            let page_size = heap.account.get().map_or(DEFAULT_PAGE_SIZE, |account| account.page_size);
+            let page_size = heap.account.get().map_or(DEFAULT_PAGE_SIZE, |account| account.page_size.get());
             let len = slab::length(class, page_size.min(UNIT << ((step - NURSERY_STEPS) / STEPS_TO_DOUBLE)));
             self.open_slab(heap, Kind::Slab(class), class, len)
         })
@@ -131,6 +133,7 @@ impl Locked {
                 if !pages.has_dirty(len)
                     && let Some(slab) = heap.account.get().and_then(|account| self.steal(heap, account, kind))
                 {
+                    self.queue.note_given(slab, slab.free_bytes());
                     return Some(slab);
                 }
                 let taken = pages.take(len, UNIT, Purpose::Slab { block: class.size() })?;
@@ -187,9 +190,16 @@ impl Heap {
         }
     }
 
+    /// Has every class take slabs of its own from now on. False if that was so already.
+    #[inline]
+    pub fn leave_nursery(&self) -> bool {
+        !self.has_left_nursery.replace(true)
+    }
+
     #[inline]
     fn is_in_nursery(&self, class: Class, wanted: usize) -> bool {
-        self.growth[class.index()].get() < NURSERY_STEPS
+        (self.growth[class.index()].get() < NURSERY_STEPS || self.reserved.get() < SMALL_HEAP)
+            && !self.has_left_nursery.get()
             && class.size() <= NURSERY_MAX
             && wanted * class.size() <= usize::from(NURSERY_STEPS) * NURSERY_STEP
             && self.account.get().is_some_and(|account| !account.is_root())

@@ -27,13 +27,13 @@ impl AllShards {
 
     /// Checks an account's heaps, and its own gauge against them.
     pub fn verify_account(&self, account: Ptr<Account>) -> Checked {
-        let mut charged = 0;
+        let mut charged = 0usize;
         for heap in account.heaps() {
             ensure(heap.account.get() == Some(account), "a heap belongs to another arena", heap.addr())?;
             let shard = self.iter().find(|shard| shard.id == heap.shard && shard.find_heap(account) == Some(heap));
             ensure(shard.is_some(), "an arena has two heaps on one shard", heap.addr())?;
             shard.map_or(Ok(()), |shard| verify_heap(shard, heap))?;
-            charged += heap.charged();
+            charged = charged.wrapping_add(heap.charged());
         }
         ensure(charged == account.own.level(), "an arena's charge is not that of its heaps", account.addr())
     }

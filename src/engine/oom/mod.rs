@@ -33,10 +33,15 @@ pub(crate) fn retry<T>(
     mut attempt: impl FnMut(Limits) -> Result<T, Shortfall>,
 ) -> Option<T> {
     let (mut judgements, mut refusals) = (0, 0u32);
+    let mut has_own_cache = true;
     let outcome = loop {
         let mut limits = Limits::Enforced;
         match shortfall {
             Shortfall::Limit(_) if thread::with(|thread| thread.is_unlimited()) => limits = Limits::Waived,
+            // That needs no fence, and holds up no other thread.
+            Shortfall::Limit(_) if core::mem::take(&mut has_own_cache) => {
+                thread::with(|thread| thread.cache_in_frames(arena.node())).inspect(|cache| cache.flush_local());
+            }
             Shortfall::Limit(bytes) => match judge(arena, bytes) {
                 // A panic needs memory to be reported, and a refusal would turn it into an abort.
                 // Where `std` emulates thread-locals, older versions allocate to answer this.
@@ -79,7 +84,11 @@ fn find_memory(failure: &AllocFailure, refusals: u32) -> bool {
     match refusals {
         _ if failure.layout.size().max(failure.layout.align()) as u64 >= IMPOSSIBLE => return false,
         1 | 2 if !could_help(refusals == 1) => {}
-        1 => purge::unmap_all(),
+        1 => {
+            let own = thread::with(|thread| thread.opened_root_cache());
+            own.inspect(|cache| cache.flush_local()).inspect(|cache| cache.free_stacks());
+            purge::unmap_all();
+        }
         // Even with no reserve there is a retry, since another thread may just have given it up.
         2 => last_resort::give_up_reserve(),
         _ if last_resort::ask_handler(failure) == OomResponse::Retry => purge::unmap_all(),

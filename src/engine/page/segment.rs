@@ -24,6 +24,22 @@ impl Tag {
     /// In a cache: matches no table entry.
     pub const NEVER: Tag = Tag(2);
 
+    #[inline(always)]
+    pub const fn bits(self) -> usize {
+        self.0
+    }
+
+    #[inline(always)]
+    pub fn from_bits(bits: usize) -> Tag {
+        Tag(bits)
+    }
+
+    /// Whether it names an arena that owns all of the unit.
+    #[inline]
+    pub fn is_owners(self) -> bool {
+        self != Tag::UNKNOWN && self != self.as_guest()
+    }
+
     #[inline]
     pub fn of_owner(account: Addr) -> Tag {
         Tag(account.get())

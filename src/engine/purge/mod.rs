@@ -15,11 +15,13 @@ pub(crate) use schedule::{poll, poll_after_alloc};
 pub(crate) use delay::History;
 
 use crate::base::os;
+use crate::base::raw::Ptr;
 use crate::base::sync::{Guard, Lock, global, heavy_fence};
+use crate::engine::cache::Cache;
 use crate::engine::heap::ShardId;
 use crate::engine::hooks;
 use crate::engine::page::{self, Reach};
-use crate::engine::tree::{Node, Tree};
+use crate::engine::tree::{self, Node, Parts, Tree};
 
 /// How many caches are frozen under one hold of the locks.
 const CACHES_AT_ONCE: usize = 64;
@@ -52,15 +54,21 @@ pub fn trim() -> usize {
 
 fn purge_all() -> usize {
     let _purging = lock();
-    Tree::lock().reclaim(Node::root());
+    empty_caches();
     purge_heaps(Reach::All)
+}
+
+fn empty_caches() {
+    let tree = Tree::lock();
+    tree.reclaim(Node::root());
+    tree.close_vacant_caches();
 }
 
 /// Frees what caches hold, and gives up all the address space that can be.
 pub(crate) fn unmap_all() {
     hooks::on_trim();
     let _purging = lock();
-    Tree::lock().reclaim(Node::root());
+    empty_caches();
     ShardId::all().for_each(|shard| shard.lock().free_spares());
     page::unmap_free();
 }
@@ -69,7 +77,8 @@ pub(crate) fn unmap_all() {
 pub(crate) fn round(reach: Reach) {
     let mut history = lock();
     history.review(os::now());
-    collect_idle_caches();
+    ShardId::all().for_each(|shard| tree::free_parked(shard, 0));
+    visit_idle_caches(Parts::close_idle);
     history.note_round(os::now(), purge_heaps(reach));
 }
 
@@ -83,22 +92,27 @@ fn purge_heaps(reach: Reach) -> usize {
 
 /// Drains the caches that have not been used since the last call. The caller holds the purge lock.
 pub(crate) fn collect_idle_caches() {
+    visit_idle_caches(|_, _| {});
+}
+
+fn visit_idle_caches(when_drained: impl Fn(&Parts, Ptr<Cache>)) {
     let any_idle = ShardId::all().any(|shard| shard.lock().has_idle_caches());
     // With no fence an idle cache keeps its blocks. It still leaves the backlog, or rounds would never end.
     let fenced = any_idle && heavy_fence();
     for shard in ShardId::all() {
         while shard.lock().has_idle_caches() {
-            let _tree = Tree::lock();
+            let part = Parts::of(shard);
             let Some(cache) = shard.lock().take_idle_cache() else { break };
             if fenced {
                 // SAFETY: the last round froze it before the fence above. Any other thief that has
-                // frozen it again since made a fence of its own, before it let go of the tree lock.
+                // frozen it again since made a fence of its own, before it let go of this part.
                 unsafe { cache.drain() };
+                when_drained(&part, cache);
             }
         }
         let active = shard.lock().active_caches();
         for _ in 0..active.div_ceil(CACHES_AT_ONCE) {
-            let _tree = Tree::lock();
+            let _part = Parts::of(shard);
             shard.lock().freeze_active_caches(CACHES_AT_ONCE);
         }
         shard.lock().caches.publish();

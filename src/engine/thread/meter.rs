@@ -52,24 +52,58 @@ pub(crate) enum Event {
     Free(usize),
 }
 
-pub(super) struct Meter(pub Cell<Option<Reading>>);
+/// A [`Reading`] in separate cells, so that a call touches only what it changes.
+pub(crate) struct Meter {
+    is_on: Cell<bool>,
+    calls: [Cell<u64>; 3],
+    bytes: Cell<u64>,
+    peak: Cell<i64>,
+    net: Cell<i64>,
+}
 
 impl Meter {
-    #[inline]
-    pub fn is_on(&self) -> bool {
-        self.0.get().is_some()
+    pub(super) const fn new() -> Meter {
+        let calls = [const { Cell::new(0) }; 3];
+        Meter { is_on: Cell::new(false), calls, bytes: Cell::new(0), peak: Cell::new(0), net: Cell::new(0) }
     }
 
-    #[cold]
+    #[inline(always)]
+    pub fn is_on(&self) -> bool {
+        self.is_on.get()
+    }
+
+    pub(super) fn reading(&self) -> Option<Reading> {
+        let [allocations, reallocations, frees] = self.calls.each_ref().map(Cell::get);
+        let usage =
+            Usage { allocations, reallocations, frees, bytes: self.bytes.get(), peak_bytes: self.peak.get() as u64 };
+        self.is_on().then(|| Reading { usage, net: self.net.get() })
+    }
+
+    pub(super) fn set(&self, reading: Option<Reading>) {
+        self.is_on.set(reading.is_some());
+        let Reading { usage, net } = reading.unwrap_or_default();
+        self.calls
+            .iter()
+            .zip([usage.allocations, usage.reallocations, usage.frees])
+            .for_each(|(cell, count)| cell.set(count));
+        self.bytes.set(usage.bytes);
+        self.peak.set(usage.peak_bytes as i64);
+        self.net.set(net);
+    }
+
+    /// Live blocks fit the address space, so only `bytes` can get near its end.
+    #[inline(always)]
     pub fn record(&self, event: Event) {
-        let none = Usage::default();
-        let (usage, old, new) = match event {
-            Event::Alloc(size) => (Usage { allocations: 1, ..none }, 0, size),
-            Event::Realloc(old, new) => (Usage { reallocations: 1, ..none }, old, new),
-            Event::Free(size) => (Usage { frees: 1, ..none }, size, 0),
+        let (kind, old, new) = match event {
+            Event::Alloc(size) => (0, 0, size),
+            Event::Realloc(old, new) => (1, old, new),
+            Event::Free(size) => (2, size, 0),
         };
-        let bytes = new.saturating_sub(old) as u64;
-        let step = Reading { usage: Usage { bytes, peak_bytes: bytes, ..usage }, net: new as i64 - old as i64 };
-        self.0.set(self.0.get().map(|reading| reading.followed_by(step)));
+        self.calls[kind].set(self.calls[kind].get().wrapping_add(1));
+        self.net.set(self.net.get().wrapping_add(new as i64).wrapping_sub(old as i64));
+        if !matches!(event, Event::Free(_)) {
+            self.bytes.set(self.bytes.get().saturating_add(new.saturating_sub(old) as u64));
+            self.peak.set(self.peak.get().max(self.net.get()));
+        }
     }
 }

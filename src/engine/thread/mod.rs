@@ -5,6 +5,7 @@
 
 mod frames;
 mod meter;
+mod outbox;
 
 use core::cell::Cell;
 
@@ -18,38 +19,50 @@ use crate::base::os::{self, ThreadId};
 use crate::base::raw::{Addr, Ptr};
 use crate::base::settings;
 use crate::base::sync::local;
-use crate::engine::cache::{Bin, BinTable, Cache, CacheOwner};
+use crate::engine::cache::{Bin, BinTable, Cache, CacheOwner, Role};
 use crate::engine::heap::ShardId;
-use crate::engine::tree::{Binding, Node, Tree};
+use crate::engine::tree::{Binding, Node, Parts};
 use crate::engine::{hooks, purge};
 
 /// How many outer frames are searched for a cache of the same arena.
 const SHARING_DEPTH: usize = 8;
+/// After this many slow paths in a row from other shards, an arena's primary cache follows its user.
+const MOST_STRANGE_VISITS: u8 = 32;
 
 pub(crate) struct Thread {
-    /// The cache of the current arena. It is [`Cache::none`] if there is none, and while the meter
-    /// is on, so that every call reaches a slow path to be counted.
+    /// The cache of the current arena. It is `empty` if there is none, and while the meter is on,
+    /// so that every call leaves the fast path to be counted.
     fast: Cell<Ptr<Cache>>,
     /// The same in every thread. Here it costs an instruction less to reach than in a static.
     table: BinTable,
+    /// What `fast` would be but for the meter.
+    metered: Cell<Ptr<Cache>>,
+    /// [`Cache::none`], or the shard's copy of it.
+    empty: Cell<Ptr<Cache>>,
     root_cache: Cell<Option<Ptr<Cache>>>,
+    outboxes: outbox::Outboxes,
     frames: Frames,
     shard: Cell<Option<ShardId>>,
+    started: Cell<Option<Ptr<Thread>>>,
     exited: Cell<bool>,
     unlimited: Cell<bool>,
-    meter: Meter,
+    pub meter: Meter,
 }
 
 local! {
     static THREAD: Thread = Thread {
         fast: Cell::new(Cache::none()),
         table: BinTable::new(),
+        metered: Cell::new(Cache::none()),
+        empty: Cell::new(Cache::none()),
         root_cache: Cell::new(None),
+        outboxes: outbox::Outboxes::new(),
         frames: Frames::new(),
         shard: Cell::new(None),
+        started: Cell::new(None),
         exited: Cell::new(false),
         unlimited: Cell::new(false),
-        meter: Meter(Cell::new(None)),
+        meter: Meter::new(),
     };
 }
 
@@ -63,13 +76,19 @@ pub(crate) fn with<R>(f: impl FnOnce(&Thread) -> R) -> R {
 /// The cache for the fast paths.
 #[inline(always)]
 pub(crate) fn fast() -> Ptr<Cache> {
-    with(|thread| thread.fast.get())
+    with(Thread::fast)
+}
+
+/// This thread, once it has a shard. Unlike taking its address, reading this costs the fast paths nothing.
+#[inline(always)]
+pub(crate) fn started() -> Option<Ptr<Thread>> {
+    with(|thread| thread.started.get())
 }
 
 /// The bin of `cache` for blocks whose last byte is at offset `last`, which is below `TABLED_MAX`.
 #[inline(always)]
 pub(crate) fn bin(cache: &Cache, last: usize) -> &Bin {
-    with(|thread| thread.table.bin(cache, last))
+    with(|thread| thread.bin(cache, last))
 }
 
 /// Runs `f` with no limit applying to this thread.
@@ -111,17 +130,30 @@ pub(crate) fn record(event: Event) {
 }
 
 impl Thread {
+    #[inline(always)]
+    pub fn fast(&self) -> Ptr<Cache> {
+        self.fast.get()
+    }
+
+    #[inline(always)]
+    pub fn bin<'a>(&self, cache: &'a Cache, last: usize) -> &'a Bin {
+        self.table.bin(cache, last)
+    }
+
     pub fn is_unlimited(&self) -> bool {
         self.unlimited.get()
     }
 
     pub fn reading(&self) -> Option<Reading> {
-        self.meter.0.get()
+        self.meter.reading()
     }
 
     /// Sets the meter, or turns it off, and gives what it read.
     pub fn set_reading(&self, reading: Option<Reading>) -> Option<Reading> {
-        let old = self.meter.0.replace(reading);
+        let old = self.meter.reading();
+        // Frees into them would not be counted.
+        self.outboxes.close();
+        self.meter.set(reading);
         self.refresh();
         old
     }
@@ -136,6 +168,8 @@ impl Thread {
         settings::load();
         let shard = ShardId::join();
         self.shard.set(Some(shard));
+        // SAFETY: only this thread reads it, and the record lasts as long as that.
+        self.started.set(Some(unsafe { Ptr::at(Addr::of(self)) }));
         os::at_thread_exit(|| with(Thread::finish));
         shard
     }
@@ -148,12 +182,12 @@ impl Thread {
         while self.leave_top() {}
         self.frames.free_if_empty();
         hooks::on_thread_exit();
+        self.outboxes.close();
         if let Some(cache) = self.root_cache.take() {
             self.refresh();
-            // This part needs no tree lock.
             cache.flush_local();
             // SAFETY: nothing of this thread leads to the cache any more.
-            unsafe { Tree::lock().retire(cache) };
+            unsafe { Parts::of(cache.home).retire(cache) };
             purge::poll();
         }
         self.shard.get().into_iter().for_each(ShardId::leave);
@@ -171,13 +205,19 @@ impl Thread {
         self.root_cache.get().or_else(|| self.open_root_cache())
     }
 
+    #[inline(always)]
+    pub fn opened_root_cache(&self) -> Option<Ptr<Cache>> {
+        self.root_cache.get()
+    }
+
     #[cold]
     fn open_root_cache(&self) -> Option<Ptr<Cache>> {
         if !self.exited.get() {
             let (shard, id) = (self.shard(), ThreadId::current());
-            id.inspect(|&id| Tree::lock().sweep(shard, id));
+            id.inspect(|&id| Parts::of(shard).sweep(shard, id));
             let mut shard = shard.lock();
-            let cache = shard.open_cache(Node::root().account());
+            let cache = shard.open_cache(Node::root().account(), Role::Thread);
+            self.empty.set(shard.empty_cache().unwrap_or(Cache::none()));
             self.root_cache.set(cache.inspect(|cache| cache.init_for_thread(&shard, id)));
             self.refresh();
         }
@@ -225,7 +265,35 @@ impl Thread {
 
     #[inline]
     fn point_at(&self, cache: Option<Ptr<Cache>>) {
-        self.fast.set(cache.filter(|_| !self.meter.is_on()).unwrap_or(Cache::none()));
+        let cache = cache.unwrap_or(self.empty.get());
+        if self.meter.is_on() {
+            self.metered.set(cache);
+            self.fast.set(self.empty.get());
+        } else {
+            self.fast.set(cache);
+        }
+    }
+
+    /// The cache for calls that count themselves, if the meter is on.
+    #[inline(always)]
+    pub fn metered_cache(&self) -> Option<Ptr<Cache>> {
+        self.meter.is_on().then(|| self.metered.get())
+    }
+
+    /// Like [`Self::current_cache`], for an allocation that has missed the fast path. No other cache of this
+    /// thread is in use by its callers.
+    #[inline]
+    pub fn cache_for_refill(&self) -> Option<Ptr<Cache>> {
+        let cache = self.current_cache()?;
+        let visits = if cache.home == self.shard() { 0 } else { cache.strange_visits.get() + 1 };
+        cache.strange_visits.set(visits % MOST_STRANGE_VISITS);
+        if visits < MOST_STRANGE_VISITS {
+            return Some(cache);
+        }
+        // SAFETY: it is the top binding, and the fast paths leave the old cache next.
+        self.frames.with_top(|binding| unsafe { binding.move_primary(self.shard()) });
+        self.refresh();
+        self.current_cache()
     }
 
     /// Makes `node`, which the caller keeps alive, current until the mark is left.
@@ -260,7 +328,7 @@ impl Thread {
     /// False if there was no arena to leave.
     #[inline]
     fn leave_top(&self) -> bool {
-        let Some(_seat) = self.frames.pop() else { return false };
+        let Some(_binding) = self.frames.pop() else { return false };
         // Before the binding goes, since its cache goes with it.
         self.refresh();
         true

@@ -6,7 +6,7 @@ use super::node::state;
 use super::{Node, Tree, merge};
 use crate::base::raw::Ptr;
 use crate::base::sync::Ordering;
-use crate::engine::cache::{Cache, CacheOwner, Claim};
+use crate::engine::cache::{Cache, CacheOwner, Claim, Role};
 use crate::engine::heap::ShardId;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -75,7 +75,12 @@ impl Binding {
         let account = self.node.account();
         self.cache.set(match self.kind.get() {
             _ if self.cache().is_some() => self.cache(),
-            Kind::Primary => shard.lock().open_cache(account).inspect(|&cache| self.node.primary.set(Some(cache))),
+            Kind::Primary => {
+                let cache = self.node.warm.get().or_else(|| shard.lock().open_cache(account, Role::Arena));
+                self.node.warm.set(None);
+                self.node.primary.set(cache);
+                cache
+            }
             Kind::Extra => match outer().map(Claim::Held).or_else(|| shard.lock().claim_cache(account, owner))? {
                 Claim::New(cache) => Some(cache),
                 Claim::Held(cache) => {
@@ -85,7 +90,24 @@ impl Binding {
             },
             Kind::Root | Kind::Sharing => None,
         });
+        // A recycled arena is charged already for what it will hand out first.
+        account.note_peaks();
         self.cache()
+    }
+
+    /// Gives the arena a primary cache on `shard`, if this binding has the one that it has now.
+    ///
+    /// # Safety
+    /// This is the thread's innermost binding, and its old cache is not used again.
+    #[cold]
+    pub unsafe fn move_primary(&self, shard: ShardId) {
+        if let Some(old) = self.cache().filter(|_| self.kind.get() == Kind::Primary)
+            && let Some(new) = shard.lock().reserve_cache(self.node.account())
+        {
+            self.node.primary.set(Some(new));
+            self.cache.set(Some(new));
+            old.make_idle();
+        }
     }
 }
 

@@ -1,16 +1,18 @@
 //! Reaching the blocks in caches, whoever has them.
 
-use super::{Node, Tree};
+use super::node::state;
+use super::{Node, Parts, Tree};
 use crate::base::os::ThreadId;
 use crate::base::raw::Ptr;
-use crate::base::sync::heavy_fence;
-use crate::engine::cache::Cache;
+use crate::base::sync::{Ordering, heavy_fence};
+use crate::engine::cache::{Cache, Role};
 use crate::engine::heap::{Heap, ShardId};
 
-impl Tree {
+/// The parts are those of the caches' homes.
+impl Parts {
     /// Calls `visit` with each cache of `heap`, with its shard unlocked.
     pub(super) fn each_cache(&self, heap: Ptr<Heap>, mut visit: impl FnMut(Ptr<Cache>)) {
-        // Caches join the list at its back, and leave or move only under the tree lock.
+        // Caches join the list at its back, and leave or move only under the shard's part.
         let after = |cache: Option<Ptr<Cache>>| {
             let _shard = heap.shard.lock();
             cache.map_or(heap.caches().first(), |cache| heap.caches().after(cache))
@@ -18,21 +20,18 @@ impl Tree {
         core::iter::successors(after(None), |&cache| after(Some(cache))).for_each(&mut visit);
     }
 
-    /// Frees what the caches of a subtree hold, and gives up its credit, so that it is charged
-    /// for live blocks only.
-    pub fn reclaim(&self, top: Ptr<Node>) {
-        self.subtree(top).for_each(|node| self.evict_caches(node));
-        let fenced = heavy_fence();
-        for node in self.subtree(top) {
-            for heap in node.account.heaps().filter(|_| fenced) {
-                // SAFETY: the fence came after the freeze. Since then only a cache's owner can have
-                // frozen it, between two of its own pops.
-                self.each_cache(heap, |cache| unsafe { cache.drain() });
-            }
-            for heap in node.account.heaps() {
-                let _shard = heap.shard.lock();
-                heap.return_credit();
-            }
+    /// Gives back what the outboxes of a heap hold.
+    pub(super) fn empty_outboxes(&self, heap: Ptr<Heap>) {
+        let shard = heap.shard.lock();
+        let filled = heap.outboxes().filter(|outbox| outbox.lengths().any(|(_, len)| len > 0));
+        if filled.inspect(|outbox| outbox.freeze(&shard)).count() > 0 {
+            drop(shard);
+            self.each_cache(heap, |cache| {
+                if cache.is_outbox() {
+                    // SAFETY: an outbox needs no fence.
+                    unsafe { cache.drain() };
+                }
+            });
         }
     }
 
@@ -44,19 +43,48 @@ impl Tree {
         }
     }
 
-    /// Empties a cache and gives it up.
+    /// Empties a thread's own cache and gives it up.
     ///
     /// # Safety
-    /// No other thread owns the cache, its arena is alive, and the cache is not used again.
+    /// No other thread owns the cache, and it is not used again.
     pub unsafe fn retire(&self, cache: Ptr<Cache>) {
-        // SAFETY: the caller's promise, and the tree lock is held.
-        unsafe {
-            cache.freeze(&cache.lock_home().0);
-            cache.drain();
-            let (mut shard, heap) = cache.lock_home();
-            heap.slow_growth();
-            shard.close_cache(heap, cache);
+        cache.freeze(&cache.home.lock());
+        // SAFETY: the caller's promise.
+        unsafe { cache.drain() };
+        let mut shard = cache.home.lock();
+        let heap = cache.account().and_then(|account| shard.find_heap(account));
+        heap.filter(|_| cache.role.get() == Role::Thread).inspect(|heap| heap.slow_growth());
+        // SAFETY: the caller's promise.
+        unsafe { shard.close_cache(cache) };
+    }
+
+    /// Gives up a cache that has just been drained for being idle, if no thread is in its arena.
+    pub fn close_idle(&self, cache: Ptr<Cache>) {
+        let shard = cache.home.lock();
+        let account = cache.account().filter(|_| cache.role.get() == Role::Arena);
+        let heap = account.and_then(|account| shard.find_heap(account));
+        drop(shard);
+        account.zip(heap).into_iter().for_each(|(account, heap)| self.close_if_vacant(Node::of(account), heap));
+    }
+
+    /// An idle arena's caches and their stacks may be many times what it holds.
+    fn close_if_vacant(&self, node: Ptr<Node>, heap: Ptr<Heap>) {
+        let shut = |old| (old != 0 && old % state::HANDLE == 0).then_some(old | state::SHUT);
+        if node.state.fetch_update(Ordering::Acquire, Ordering::Relaxed, shut).is_err() {
+            return;
         }
+        let mut shard = heap.shard.lock();
+        for cache in heap.own_caches().filter(|cache| cache.lengths().all(|(_, len)| len == 0)) {
+            [&node.primary, &node.warm]
+                .into_iter()
+                .filter(|link| link.get() == Some(cache))
+                .for_each(|link| link.set(None));
+            // SAFETY: no thread is inside or can enter, and no link leads to the cache.
+            unsafe { shard.close_cache(cache) };
+        }
+        heap.return_credit();
+        // If its last handle went meanwhile, its merge is waiting for this part.
+        node.state.fetch_and(!state::SHUT, Ordering::Release);
     }
 
     /// Looks at the next two root caches of a shard, and retires those whose threads have ended.
@@ -76,6 +104,36 @@ impl Tree {
                 unsafe { self.retire(cache) };
                 shard.leave();
             }
+        }
+    }
+}
+
+impl Tree {
+    /// Frees what the caches of a subtree hold, and gives up its credit, so that it is charged
+    /// for live blocks only.
+    pub fn reclaim(&self, top: Ptr<Node>) {
+        if top.is_root() {
+            self.free_all_parked();
+        }
+        self.subtree(top).for_each(|node| self.evict_caches(node));
+        let fenced = heavy_fence();
+        for node in self.subtree(top) {
+            for heap in node.account.heaps().filter(|_| fenced) {
+                // SAFETY: the fence came after the freeze. Since then only a cache's owner can have
+                // frozen it, between two of its own pops.
+                self.each_cache(heap, |cache| unsafe { cache.drain() });
+            }
+            for heap in node.account.heaps() {
+                let _shard = heap.shard.lock();
+                heap.return_credit();
+            }
+        }
+    }
+
+    /// Closes the caches of every arena that no thread is in. They have just been drained.
+    pub fn close_vacant_caches(&self) {
+        for node in self.subtree(Node::root()).skip(1) {
+            node.account.heaps().for_each(|heap| self.close_if_vacant(node, heap));
         }
     }
 }

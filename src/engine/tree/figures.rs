@@ -1,8 +1,9 @@
 //! What an arena holds. The fast paths count nothing: live is what is handed out less what is cached.
 
-use super::{Node, Tree};
+use super::{Handle, Node, Parts};
 use crate::base::raw::Ptr;
 use crate::base::sync::Ordering::Relaxed;
+use crate::engine::cache::Cache;
 use crate::engine::heap::Heap;
 use crate::engine::pass_through;
 
@@ -24,6 +25,8 @@ pub struct Stats {
 }
 
 impl Stats {
+    pub(crate) const NONE: Stats = Stats { live_bytes: 0, live_blocks: 0, peak_bytes: 0, reserved_bytes: 0 };
+
     /// The figures of both. Peaks need not coincide, so it takes the higher.
     pub(crate) fn including(self, other: Stats) -> Stats {
         Stats {
@@ -69,11 +72,15 @@ impl Totals {
     }
 
     /// Adds a heap whose shard is locked.
-    pub fn with(mut self, heap: Ptr<Heap>) -> Totals {
+    pub fn with(self, heap: Ptr<Heap>) -> Totals {
+        self.with_caches(heap, heap.caches().iter())
+    }
+
+    pub fn with_caches(mut self, heap: Ptr<Heap>, caches: impl Iterator<Item = Ptr<Cache>>) -> Totals {
         self.out_bytes += heap.out_bytes.get();
         self.out_blocks += heap.out_blocks.get();
         self.reserved += heap.reserved.get();
-        for cache in heap.caches().iter() {
+        for cache in caches {
             self.cached_bytes += cache.in_transit.load(Relaxed);
             for (class, len) in cache.lengths() {
                 self.cached_bytes += len * class.size();
@@ -87,37 +94,40 @@ impl Totals {
         (self.out_bytes, self.out_blocks) == (self.cached_bytes, self.cached_blocks)
     }
 
-    pub fn has_cached(&self) -> bool {
-        self.cached_blocks > 0
-    }
-
     pub fn live_bytes(&self) -> usize {
         self.out_bytes.saturating_sub(self.cached_bytes)
     }
 }
 
-impl Tree {
-    pub(super) fn totals(&self, node: Ptr<Node>) -> Totals {
-        node.account.heaps().fold(Totals::outside_heaps(node), |totals, heap| {
+impl Handle {
+    /// The figures of this arena alone.
+    pub fn stats(&self) -> Stats {
+        loop {
+            // The parts keep blocks from moving between a cache and a heap, unless the program moves them.
+            let parts = Parts::lock(self.node().shards());
+            if parts.shards().includes(self.node().shards()) {
+                return parts.stats(self.node());
+            }
+        }
+    }
+}
+
+impl Parts {
+    /// The figures of `node` alone. These are its parts.
+    pub(super) fn stats(&self, node: Ptr<Node>) -> Stats {
+        // Otherwise an arena whose blocks have all been freed from outside would still have slabs.
+        node.account.heaps().for_each(|heap| self.empty_outboxes(heap));
+        let totals = node.account.heaps().fold(Totals::outside_heaps(node), |totals, heap| {
             let _shard = heap.shard.lock();
             totals.with(heap)
-        })
-    }
-
-    /// The figures of `top` and its descendants.
-    pub fn total_stats(&self, top: Ptr<Node>) -> Stats {
-        let start = Stats { peak_bytes: top.total_peak(), ..Stats::default() };
-        self.subtree(top).map(|node| self.stats(node)).fold(start, Stats::including).with_credible_peak()
-    }
-
-    /// The figures of `node` alone.
-    pub fn stats(&self, node: Ptr<Node>) -> Stats {
-        let totals = self.totals(node);
+        });
+        let peak_bytes = node.account.own.peak().max(totals.live_bytes());
         Stats {
             live_bytes: totals.live_bytes(),
             live_blocks: totals.out_blocks.saturating_sub(totals.cached_blocks),
-            peak_bytes: node.account.own.peak().max(totals.live_bytes()),
-            reserved_bytes: totals.reserved,
+            peak_bytes,
+            // What a recycled arena has not begun to use is nobody's.
+            reserved_bytes: if peak_bytes == 0 { 0 } else { totals.reserved },
         }
     }
 }

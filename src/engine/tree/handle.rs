@@ -68,13 +68,15 @@ impl Handle {
             pass_through::with_owner(block, living)
         } else {
             // SAFETY: the caller's promise.
-            unsafe { heap::with_owner(block, route, living) }
+            let (_shard, account) = unsafe { heap::lock_owner(block, route) };
+            living(account)
         };
         owner.unwrap_or_else(Handle::root)
     }
 
     /// A new arena. `None` if there is no memory for its record.
-    pub fn child(&self, name: &str, settings: Settings, shard: ShardId) -> Option<Handle> {
+    #[inline]
+    pub fn child(&self, name: &str, settings: &Settings, shard: ShardId) -> Option<Handle> {
         let parent = ManuallyDrop::new(self.clone());
         let child = Node::create(self.0, name, settings, shard).map(Handle);
         if child.is_none() {

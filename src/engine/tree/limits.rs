@@ -57,7 +57,14 @@ pub(crate) struct Refusal {
 }
 
 impl Node {
-    pub(super) fn store_bounds(&self, bounds: Bounds) {
+    #[inline]
+    pub(super) fn start_budget(&self, bounds: Bounds) {
+        self.budget.passed.store(false, Relaxed);
+        self.store_bounds(bounds);
+    }
+
+    #[inline]
+    fn store_bounds(&self, bounds: Bounds) {
         self.budget.soft.store(bounds.soft.unwrap_or(UNLIMITED), Relaxed);
         self.budget.hard.store(bounds.hard.unwrap_or(UNLIMITED), Relaxed);
         self.update_ceiling();
@@ -116,9 +123,9 @@ impl Tree {
         last: Ptr<Node>,
         shards: &AllShards,
     ) -> impl Iterator<Item = (Ptr<Node>, usize)> {
-        let ancestors = first.ancestors().take(first.depth - last.depth + 1);
+        let ancestors = first.ancestors().take(first.depth.get() - last.depth.get() + 1);
         ancestors.scan((None, 0), move |(counted, sum), node| {
-            let others = node.children.iter().filter(|&child| Some(child) != *counted);
+            let others = self.children(node).filter(|&child| Some(child) != *counted);
             *sum += own_live_bytes(node, shards) + others.map(|child| self.live_bytes(child, shards)).sum::<usize>();
             *counted = Some(node);
             Some((node, *sum))

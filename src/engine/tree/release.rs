@@ -1,12 +1,10 @@
 //! Freeing all that a subtree holds.
 
-use super::node::state;
+use super::node::state::{self, SHUT};
 use super::{Node, Tree};
 use crate::base::raw::Ptr;
 use crate::base::sync::Ordering;
 use crate::engine::{hooks, pass_through};
-
-const SHUT: u64 = state::CLOSED | state::PRIMARY;
 
 impl Tree {
     /// Frees every block of `top`, which is not the root, and of its descendants. If a thread is
@@ -49,10 +47,10 @@ impl Tree {
     }
 
     fn subtree_children_first(&self, top: Ptr<Node>) -> impl Iterator<Item = Ptr<Node>> {
-        let deepest = |from| core::iter::successors(Some(from), |node: &Ptr<Node>| node.children.first()).last();
+        let deepest = |from| core::iter::successors(Some(from), |&node| self.first_child(node, |_| true)).last();
         core::iter::successors(deepest(top), move |&node| {
             let parent = node.parent().filter(|_| node != top)?;
-            parent.children.after(node).map_or(Some(parent), deepest)
+            self.next_sibling(node, |_| true).map_or(Some(parent), deepest)
         })
     }
 }

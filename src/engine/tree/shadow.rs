@@ -6,21 +6,21 @@
 
 use core::mem::offset_of;
 
-use super::{Node, Tree};
+use super::{Node, Parts, Tree};
 use crate::base::corruption::Checked;
 use crate::base::raw::Ptr;
 use crate::base::sync::heavy_fence;
-use crate::engine::heap::{Account, AllShards, DEFAULT_PAGE_SIZE};
+use crate::engine::heap::{Account, AllShards, DEFAULT_PAGE_SIZE, Site};
 
 /// The parent of the root's shadow. An account with no parent would be taken for the root's own.
-static NOWHERE: Account = Account::new(Some(Ptr::from_static(&NOWHERE)), DEFAULT_PAGE_SIZE, false);
+static NOWHERE: Account = Account::new(Some(Ptr::from_static(&NOWHERE)), DEFAULT_PAGE_SIZE, false, Site::THREADS);
 
 pub(super) const fn for_root() -> Account {
-    Account::new(Some(Ptr::from_static(&NOWHERE)), DEFAULT_PAGE_SIZE, false)
+    Account::new(Some(Ptr::from_static(&NOWHERE)), DEFAULT_PAGE_SIZE, false, Site::THREADS)
 }
 
 pub(super) fn under(parent: Ptr<Node>, page_size: usize) -> Account {
-    Account::new(Some(parent.shadow()), page_size, false)
+    Account::new(Some(parent.shadow()), page_size, false, Site::THREADS)
 }
 
 impl Ptr<Node> {
@@ -40,7 +40,7 @@ impl Node {
     }
 }
 
-impl Tree {
+impl Parts {
     /// # Safety
     /// `node` is dead.
     pub(super) unsafe fn merge_shadow(&self, node: Ptr<Node>, parent: Ptr<Node>) {
@@ -54,7 +54,9 @@ impl Tree {
             }
         }
     }
+}
 
+impl Tree {
     /// Frees what the caches of the root's shadow hold.
     pub fn reclaim_shadow(&self) {
         let heaps = || Node::root().shadow.heaps();

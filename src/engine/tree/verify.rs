@@ -19,12 +19,13 @@ pub(crate) fn verify() -> Checked {
         return fault.map_or(Ok(()), named);
     }
     let shards = AllShards::lock();
-    for heap in tree.subtree(Node::root()).flat_map(|node| node.account.heaps()) {
+    let nodes = || tree.subtree(Node::root()).chain(tree.parked());
+    for heap in nodes().flat_map(|node| node.account.heaps()) {
         let home = shards.iter().filter(|shard| shard.id == heap.shard);
         home.for_each(|shard| heap.caches().iter().for_each(|cache| cache.freeze(shard)));
     }
     let fenced = heavy_fence();
-    let fault = first_fault(tree.subtree(Node::root()), |node| verify_node(&shards, node, fenced));
+    let fault = first_fault(nodes(), |node| verify_node(&tree, &shards, node, fenced));
     let rest = shards.verify_meta().and_then(|()| page::verify());
     drop((shards, tree));
     fault.map_or(rest, named)
@@ -41,7 +42,7 @@ fn named((fault, arena): Fault) -> Checked {
     Err(Corruption { arena: arena.map(|arena| arena.get().name().to_owned()), ..fault })
 }
 
-fn verify_node(shards: &AllShards, node: Ptr<Node>, fenced: bool) -> Checked {
+fn verify_node(tree: &Tree, shards: &AllShards, node: Ptr<Node>, fenced: bool) -> Checked {
     let account = node.account();
     shards.verify_account(account)?;
     for heap in account.heaps().filter(|_| fenced) {
@@ -50,11 +51,16 @@ fn verify_node(shards: &AllShards, node: Ptr<Node>, fenced: bool) -> Checked {
     }
     let up = node.parent().and_then(|parent| parent.account().gauged().next());
     ensure(account.up.get() == up, "an arena's charges go to the wrong ancestor", node.addr())?;
-    let adopted = node.children.iter().all(|child| child.parent() == Some(node) && child.depth == node.depth + 1);
+    let adopted =
+        tree.children(node).all(|child| child.parent() == Some(node) && child.depth.get() == node.depth.get() + 1);
     ensure(adopted, "an arena is listed under the wrong parent", node.addr())?;
     let is_gauged = |node: Ptr<Node>| node.account.is_gauged.load(Relaxed);
-    if is_gauged(node) && node.children.iter().all(is_gauged) {
-        let below: usize = node.children.iter().map(|child| child.account.total.level()).sum();
+    if is_gauged(node) && tree.children(node).all(is_gauged) {
+        let below: usize = tree
+            .children(node)
+            .chain(tree.parked().filter(|_| node.is_root()))
+            .map(|child| child.account.total.level())
+            .sum();
         let adds_up = account.total.level() == account.own.level() + below;
         ensure(adds_up, "an arena's total is not that of its subtree", node.addr())?;
     }

@@ -1,24 +1,30 @@
 //! Visiting every arena while the tree goes on changing.
 
-use super::{Handle, Node, Tree};
+use super::branch::Branch;
+use super::{Handle, Node, Part};
 use crate::base::raw::Ptr;
+use crate::base::sync::MOST_SHARDS;
+use crate::engine::heap::ShardId;
 
 /// Every arena that lived when the walk began and still does, parents first.
 ///
 /// It holds a handle between steps, and no lock, so the caller may allocate.
 pub(crate) fn walk() -> impl Iterator<Item = Handle> {
-    let newest = *Tree::lock().newest;
+    let mut newest = [0; MOST_SHARDS];
+    ShardId::all().for_each(|shard| newest[shard.index()] = Part::lock(shard).newest.get());
     core::iter::successors(Some(Handle::root()), move |at| {
-        let _tree = Tree::lock();
-        // Siblings are listed oldest first, and a dead one has no children.
-        let first_living = |parent: Ptr<Node>, from: Option<Ptr<Node>>| {
-            let siblings = core::iter::successors(from, move |&node| parent.children.after(node));
-            siblings.take_while(|node| node.serial.get() <= newest).find_map(Handle::upgrade)
+        // A dead node has no children.
+        let first_living = |branch: Ptr<Branch>, after: Option<Ptr<Node>>| {
+            let (_part, list) = (Part::lock(branch.shard), branch.children());
+            let siblings =
+                core::iter::successors(after.map_or(list.first(), |node| list.after(node)), |&node| list.after(node));
+            siblings.take_while(|node| node.serial.get() <= newest[branch.shard.index()]).find_map(Handle::upgrade)
         };
-        first_living(at.node(), at.node().children.first()).or_else(|| {
+        at.node().branches().find_map(|branch| first_living(branch, None)).or_else(|| {
             at.node().ancestors().find_map(|node| {
-                let parent = node.parent()?;
-                first_living(parent, parent.children.after(node))
+                let branch = node.branch.get()?;
+                first_living(branch, Some(node))
+                    .or_else(|| branch.following().find_map(|next| first_living(next, None)))
             })
         })
     })

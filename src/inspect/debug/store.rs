@@ -10,7 +10,7 @@ use super::{local_queue, table};
 use crate::base::raw::{Addr, Ptr};
 use crate::base::sync::local;
 use crate::engine::alloc::Source;
-use crate::engine::cache::Cache;
+use crate::engine::cache::{Cache, Role};
 use crate::engine::class::{Class, Route};
 use crate::engine::heap::{self, AllShards, Fill, Limits};
 use crate::engine::page::{Segment, Span, UNIT};
@@ -34,7 +34,7 @@ fn root_cache() -> Option<Ptr<Cache>> {
 #[cold]
 fn open_cache() -> Option<Ptr<Cache>> {
     if !EXITED.get() {
-        CACHE.set(thread::with(|thread| thread.shard()).lock().open_cache(Node::root().shadow()));
+        CACHE.set(thread::with(|thread| thread.shard()).lock().open_cache(Node::root().shadow(), Role::Thread));
     }
     CACHE.get()
 }
@@ -62,7 +62,7 @@ pub(super) unsafe fn give(block: Addr, route: Route, in_root: bool) {
     // SAFETY: the caller's promise.
     unsafe {
         match (route, if in_root { root_cache() } else { None }) {
-            (Route::Cached(class), Some(cache)) if cache.bin(class).push(block) => {}
+            (Route::Cached(class), Some(cache)) if cache.push(class, block) => {}
             (Route::Cached(class), Some(cache)) => cache.overflow(class, block),
             (Route::Cached(class), None) => heap::give_one(class, block),
             _ => heap::give_uncached(block, route),
@@ -109,7 +109,10 @@ pub(super) unsafe fn is_evidently_in(node: Ptr<Node>, block: Addr, route: Route)
 /// Calls `f` with the arena of a block, while it cannot pass to another.
 pub(super) unsafe fn with_owner<R>(block: Addr, route: Route, f: impl FnOnce(Ptr<Node>) -> R) -> R {
     // SAFETY: the caller's promise, by which the account is a shadow.
-    unsafe { heap::with_owner(block, route, |shadow| f(Node::with_shadow(shadow))) }
+    unsafe {
+        let (_shard, shadow) = heap::lock_owner(block, route);
+        f(Node::with_shadow(shadow))
+    }
 }
 
 /// The arena of a block. The tree lock keeps it so.

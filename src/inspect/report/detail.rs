@@ -57,7 +57,7 @@ impl Detail {
     pub(super) fn of(arena: &Handle, stats: Stats) -> Detail {
         let account = &arena.get().account;
         let mut detail = Detail {
-            page_size: account.page_size,
+            page_size: account.page_size.get(),
             reserved_bytes: stats.reserved_bytes,
             free_bytes: stats.reserved_bytes.saturating_sub(stats.live_bytes),
             used_bytes: stats.live_bytes,

@@ -9,7 +9,7 @@ mod text;
 pub use detail::{ClassReport, Detail};
 
 use crate::engine::thread;
-use crate::engine::tree::{self, Stats, Tree};
+use crate::engine::tree::{self, Stats};
 use crate::typed::pool::{self, PoolReport};
 
 /// The tree of arenas and what each holds; see [`report`].
@@ -80,12 +80,12 @@ impl Report {
         let mut path: Vec<usize> = Vec::new();
         for arena in tree::walk() {
             let node = arena.node();
-            let (stats, bounds) = (Tree::lock().stats(node), node.budget.bounds());
-            path.truncate(node.depth);
+            let (stats, bounds) = (arena.stats(), node.budget.bounds());
+            path.truncate(node.depth.get());
             arenas.push(ArenaReport {
                 name: node.name().to_owned(),
                 parent: path.last().copied(),
-                depth: node.depth,
+                depth: node.depth.get(),
                 stats,
                 total_stats: Stats { peak_bytes: node.total_peak(), ..stats },
                 limit: bounds.soft,

@@ -2,7 +2,7 @@
 //!
 //! Each pool that has memory has a record, which only that pool writes. Records lie in the root and
 //! point at nothing of their pool, so it does no harm if a pool is forgotten or its arena released.
-//! The tree lock guards their list, which keeps it whole across a `fork`.
+//! The first part of the tree lock guards their list, which keeps it whole across a `fork`.
 
 use core::alloc::Layout;
 use core::any::type_name;
@@ -15,8 +15,9 @@ use crate::arena::Arena;
 use crate::base::raw::{Addr, Links, List, Ptr, role};
 use crate::base::sync::Ordering::Relaxed;
 use crate::base::sync::{AtomicBool, AtomicU64, global};
+use crate::engine::heap::ShardId;
 use crate::engine::thread;
-use crate::engine::tree::Tree;
+use crate::engine::tree::Parts;
 use crate::typed::{AllocError, blocks};
 
 /// The pools of one type of object, in a [`detailed_report`](crate::detailed_report).
@@ -80,7 +81,7 @@ role!(Registered: Record.links);
 
 struct Registry(List<Registered>);
 
-// SAFETY: the tree lock guards the list.
+// SAFETY: the first part of the tree lock guards the list.
 unsafe impl Sync for Registry {}
 
 global! {
@@ -126,7 +127,7 @@ impl Registration {
     pub fn new<T>(arena: &Arena) -> Result<Registration, AllocError> {
         let block = thread::internal(|| blocks::take(&Arena::root(), Layout::new::<Record>()))?;
         let [inserted, removed, skipped, most_used, slots] = [0; 5].map(|zero| Counter(AtomicU64::new(zero)));
-        let (arena, _tree) = (arena.clone(), Tree::lock());
+        let (arena, _tree) = (arena.clone(), Parts::of(ShardId::FIRST));
         let record = Record {
             inserted,
             removed,
@@ -155,7 +156,7 @@ impl Registration {
 
 impl Drop for Registration {
     fn drop(&mut self) {
-        let tree = Tree::lock();
+        let tree = Parts::of(ShardId::FIRST);
         REGISTRY.0.remove(self.0);
         drop(tree);
         // SAFETY: nothing else reaches the record now, and `new` took its block with this layout.
@@ -172,7 +173,7 @@ fn list_pools() -> Vec<PoolReport> {
     let unreleased = || REGISTRY.0.iter().filter(|record| record.releases == record.arena.0.get().releases.get());
     let mut lines = Vec::new();
     loop {
-        let tree = Tree::lock();
+        let tree = Parts::of(ShardId::FIRST);
         let count = unreleased().count();
         if count <= lines.capacity() {
             lines.extend(unreleased().map(|record| record.report()));

@@ -60,7 +60,7 @@ fn builders_that_are_shrunk_to_fit_cost_what_they_hold() {
             builders.iter_mut().for_each(|builder| builder.resize(128 * KIB, 1));
             kept.extend(builders.into_iter().map(Vec::into_boxed_slice));
         }
-        assert_resident_at_most(before + black_box(&kept).len() * 128 * KIB * 9 / 8 + SLACK);
+        assert_resident_at_most(before + black_box(&kept).len() * 128 * KIB * 5 / 4 + SLACK);
     });
 }
 

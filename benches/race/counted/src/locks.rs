@@ -23,8 +23,7 @@ impl Kind {
         let names = [
             ("heap::shard::Shard", Kind::Shard),
             ("::Pages", Kind::Pages),
-            ("tree::Part", Kind::Tree),
-            ("u64", Kind::Tree),
+            ("lock::Part", Kind::Tree),
         ];
         names.into_iter().find(|(name, _)| guarded_type.ends_with(name)).map(|(_, kind)| kind)
     }
