@@ -119,11 +119,6 @@ impl Classes {
         Classes(self.0 & u128::MAX << 1 << class.index())
     }
 
-    /// One more than the index of the last.
-    pub const fn end(self) -> usize {
-        (u128::BITS - self.0.leading_zeros()) as usize
-    }
-
     pub const fn contains(self, class: Class) -> bool {
         self.0 >> class.index() & 1 != 0
     }

@@ -1,5 +1,6 @@
 //! Readying a dead arena's only cache and heap, still warm, for the next arena.
 
+use super::charge::TABLED_COUNT;
 use super::{Cache, State};
 use crate::base::raw::Ptr;
 use crate::engine::class::{CACHED_MAX, Class};
@@ -33,8 +34,9 @@ impl Cache {
         if has_outboxes {
             heap.outboxes().for_each(|outbox| self.take_over(shard, &outbox));
         }
-        let bins = &self.bins[..self.stacked.get().end().min(Class::COUNT)];
-        let survivors = heap.out_blocks.get() - bins.iter().map(|bin| bin.len_at_rest()).sum::<usize>();
+        let small: usize = self.bins[..TABLED_COUNT].iter().map(|bin| bin.len_at_rest()).sum();
+        let larger: usize = self.counted_classes().map(|class| self.bin(class).len_at_rest()).sum();
+        let survivors = heap.out_blocks.get() - small - larger;
         // With none, no free can be under way, and the outboxes may stay for the next arena.
         if survivors > 0 {
             let Some(heirs) = shard.heap_for(heir) else { return false };

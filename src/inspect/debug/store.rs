@@ -80,7 +80,7 @@ pub(super) fn take_tabled(last: usize) -> Option<Addr> {
 /// As for [`give`], for a block of the root whose last byte is at `last`, below `TABLED_MAX`.
 #[inline(always)]
 pub(super) unsafe fn give_tabled(block: Addr, last: usize) {
-    if !CACHE.get().is_some_and(|cache| thread::bin(&cache, last).push(block)) {
+    if CACHE.get().and_then(|cache| thread::bin(&cache, last).vacancy().map(|vacancy| vacancy.fill(block))).is_none() {
         // SAFETY: the caller's promise.
         unsafe { give(block, Route::Cached(Class::of(last)), true) };
     }
