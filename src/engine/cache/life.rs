@@ -77,6 +77,12 @@ impl Locked {
     /// A cache of `account` with its home here, which no other thread can claim.
     pub fn open_cache(&mut self, account: Ptr<Account>, role: Role) -> Option<Ptr<Cache>> {
         let heap = self.heap_for(account)?;
+        self.open_cache_of(heap, role)
+    }
+
+    /// The same for a heap on this shard. Its arena may be merging, and then must not be searched for heaps.
+    pub(super) fn open_cache_of(&mut self, heap: Ptr<Heap>, role: Role) -> Option<Ptr<Cache>> {
+        let account = heap.account()?;
         let site = if role == Role::Outbox { Site::OUTBOXES } else { account.site };
         let cache = self.caches.take_spare(site).or_else(|| self.make(Cache::new(self.id)))?;
         if role == Role::Outbox {
@@ -87,7 +93,7 @@ impl Locked {
         cache.heap.set(Some(heap));
         cache.role.set(role);
         cache.site.set(site);
-        cache.owner.store(CacheOwner::RESERVED.0, Ordering::Relaxed);
+        cache.reserve();
         heap.caches().push_back(cache);
         self.caches.set(cache, Activity::Active);
         if heap.is_overdrawn() {
@@ -100,8 +106,7 @@ impl Locked {
     pub fn reserve_cache(&mut self, account: Ptr<Account>) -> Option<Ptr<Cache>> {
         let heap = self.heap_for(account)?;
         let idle = heap.caches().iter().find(|cache| cache.owner.load(Ordering::Acquire) == CacheOwner::NOBODY.0);
-        idle.inspect(|cache| cache.owner.store(CacheOwner::RESERVED.0, Ordering::Relaxed))
-            .or_else(|| self.open_cache(account, Role::Arena))
+        idle.inspect(|cache| cache.reserve()).or_else(|| self.open_cache(account, Role::Arena))
     }
 
     /// A cache of `account` for `owner`: one that it has, or an idle one, or a new one.
@@ -159,6 +164,12 @@ impl Locked {
 }
 
 impl Cache {
+    /// Keeps other threads from claiming this cache. Its home is locked.
+    #[inline]
+    pub(super) fn reserve(&self) {
+        self.owner.store(CacheOwner::RESERVED.0, Ordering::Relaxed);
+    }
+
     /// Lets another thread claim this cache, with its blocks.
     #[inline]
     pub fn make_idle(&self) {

@@ -115,7 +115,7 @@ pub(crate) struct Cache {
     /// What its shard has counted for this cache.
     counted: Cell<u32>,
     activity: Cell<Activity>,
-    /// The thread whose root cache this is, in case it ends without its exit hook.
+    /// The thread whose root cache or outbox this is, in case it ends without its exit hook.
     pub thread: Cell<Option<ThreadId>>,
     links: Links<Cache>,
     activity_links: Links<Cache>,

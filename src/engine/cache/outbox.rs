@@ -5,6 +5,7 @@
 //! blocks. Nothing is ever popped from it, so a thief needs no fence.
 
 use super::{Activity, Batch, Cache, Role};
+use crate::base::os::ThreadId;
 use crate::base::raw::{Addr, Ptr};
 use crate::engine::class::{Class, Route};
 use crate::engine::heap::{self, Heap, Locked};
@@ -15,10 +16,10 @@ impl Cache {
     ///
     /// # Safety
     /// `block` is a live block of `class`.
-    pub unsafe fn open_outbox(block: Addr, class: Class) -> Option<Ptr<Cache>> {
+    pub unsafe fn open_outbox(block: Addr, class: Class, thread: Option<ThreadId>) -> Option<Ptr<Cache>> {
         // SAFETY: the caller's promise.
-        let (mut shard, account) = unsafe { heap::lock_owner(block, Route::Cached(class)) };
-        shard.open_cache(account, Role::Outbox)
+        let (mut shard, heap) = unsafe { heap::lock_heap_of(block, Route::Cached(class)) };
+        shard.open_cache_of(heap, Role::Outbox).inspect(|outbox| outbox.thread.set(thread))
     }
 
     #[inline(always)]

@@ -49,6 +49,7 @@ impl Cache {
             self.shrink(shard, heap);
         }
         self.strange_visits.set(0);
+        self.reserve();
         true
     }
 

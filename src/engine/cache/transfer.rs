@@ -149,10 +149,13 @@ impl Cache {
                     kept += 1;
                 }
             }
+            let exempt = self.exempt.get();
             self.note_leaving(heap, class, blocks.len() - kept);
             // SAFETY: the blocks were freed, and all but the strays leave the bin.
             let strays = unsafe { home.give_own(class, &mut blocks[kept..]) }.map_or(0, |(strays, _)| strays);
             self.note_added(class, strays);
+            // What no limit has allowed must not become an allowance.
+            self.give_up_allowance(heap, (exempt - self.exempt.get()).min(strays * class.size()));
             kept + strays
         });
     }

@@ -53,14 +53,22 @@ pub(crate) unsafe fn give_all(mut shard: Locked, class: Class, mut blocks: &mut 
 /// `block` is live, and came by `route`.
 pub(crate) unsafe fn lock_owner(block: Addr, route: Route) -> (Locked, Ptr<Account>) {
     // SAFETY: the caller's promise.
+    let (shard, heap) = unsafe { lock_heap_of(block, route) };
+    (shard, heap.account.get().unwrap_or_else(|| bad_free(block, route.size())))
+}
+
+/// # Safety
+/// As for [`lock_owner`].
+pub(crate) unsafe fn lock_heap_of(block: Addr, route: Route) -> (Locked, Ptr<Heap>) {
+    // SAFETY: the caller's promise.
     let span = unsafe { span_of(block, route) };
     let shard = Locked::for_span(span);
     let holder = match route {
         Route::Cached(class) => span.holder_of(block, class),
         _ => span,
     };
-    let account = shard.heap_of(holder).account.get().unwrap_or_else(|| bad_free(block, route.size()));
-    (shard, account)
+    let heap = shard.heap_of(holder);
+    (shard, heap)
 }
 
 impl Locked {

@@ -22,7 +22,7 @@ mod take;
 mod verify;
 
 pub(crate) use account::{Account, DEFAULT_PAGE_SIZE, Holdings, Limits, Shortfall, Site};
-pub(crate) use give::{give_all, give_one, lock_owner};
+pub(crate) use give::{give_all, give_one, lock_heap_of, lock_owner};
 pub(crate) use large::{Block, Fill, give_uncached, resize, take_huge};
 pub(crate) use loan::is_guests_block;
 #[cfg(feature = "debug-tracking")]

@@ -84,12 +84,15 @@ impl Thread {
             put_first(caches, index);
             return Some(self.outbox());
         }
-        // A thread with a root cache has an exit hook.
-        if self.outboxes.note_miss(tag) && !self.meter.is_on() && self.root_cache().is_some() {
+        // After its exit hook a thread has no root cache. If it gets no hook, a sweep finds both.
+        if self.outboxes.note_miss(tag)
+            && !self.meter.is_on()
+            && let Some(root) = self.root_cache()
+        {
             let index = caches.iter().position(|cache| cache.get().outbox_tag() == Tag::NEVER).unwrap_or(COUNT - 1);
             close(&caches[index]);
             // SAFETY: the caller's promise.
-            caches[index].set(unsafe { Cache::open_outbox(block, class) }.unwrap_or(Cache::none()));
+            caches[index].set(unsafe { Cache::open_outbox(block, class, root.thread.get()) }.unwrap_or(Cache::none()));
             put_first(caches, index);
         }
         None

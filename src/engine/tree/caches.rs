@@ -97,12 +97,14 @@ impl Parts {
             let Some(heap) = locked.heap_for(Node::root().account()) else { return };
             let Some(cache) = heap.caches().pop_front() else { return };
             heap.caches().push_back(cache);
-            let thread = cache.thread.get();
+            let (thread, is_outbox) = (cache.thread.get(), cache.is_outbox());
             drop(locked);
             if thread.is_some_and(|thread| thread.has_ended(asking)) {
                 // SAFETY: only that thread knew of the cache.
                 unsafe { self.retire(cache) };
-                shard.leave();
+                if !is_outbox {
+                    shard.leave();
+                }
             }
         }
     }

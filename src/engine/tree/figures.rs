@@ -4,7 +4,7 @@ use super::{Handle, Node, Parts};
 use crate::base::raw::Ptr;
 use crate::base::sync::Ordering::Relaxed;
 use crate::engine::cache::Cache;
-use crate::engine::heap::Heap;
+use crate::engine::heap::{Heap, ShardSet};
 use crate::engine::pass_through;
 
 /// What an arena holds.
@@ -102,13 +102,8 @@ impl Totals {
 impl Handle {
     /// The figures of this arena alone.
     pub fn stats(&self) -> Stats {
-        loop {
-            // The parts keep blocks from moving between a cache and a heap, unless the program moves them.
-            let parts = Parts::lock(self.node().shards());
-            if parts.shards().includes(self.node().shards()) {
-                return parts.stats(self.node());
-            }
-        }
+        // The parts keep blocks from moving between a cache and a heap, unless the program moves them.
+        Parts::lock(self.node().shards()).stats(self.node())
     }
 }
 
@@ -116,7 +111,8 @@ impl Parts {
     /// The figures of `node` alone. These are its parts.
     pub(super) fn stats(&self, node: Ptr<Node>) -> Stats {
         // Otherwise an arena whose blocks have all been freed from outside would still have slabs.
-        node.account.heaps().for_each(|heap| self.empty_outboxes(heap));
+        let held = node.account.heaps().filter(|heap| self.shards().includes(ShardSet::of(heap.shard)));
+        held.for_each(|heap| self.empty_outboxes(heap));
         let totals = node.account.heaps().fold(Totals::outside_heaps(node), |totals, heap| {
             let _shard = heap.shard.lock();
             totals.with(heap)
