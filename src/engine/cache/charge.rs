@@ -125,7 +125,7 @@ impl Cache {
     fn review(&self, shard: &mut Locked, heap: Ptr<Heap>, bytes: usize) {
         let (Role::Arena, lacking @ 1..) = (self.role.get(), heap.lacks(bytes)) else { return };
         let level = heap.account().map_or(0, |account| account.own.level());
-        self.unreviewed.set(self.unreviewed.get().saturating_add(bytes));
+        self.unreviewed.set(self.unreviewed.get().saturating_add(heap.ample(lacking)));
         if level > TOLERATED && self.unreviewed.get() >= level / 16 && heap.is_tight(lacking) {
             self.unreviewed.set(0);
             let held = self.bytes_in((0..TABLED_COUNT).map(Class::from_index));

@@ -156,7 +156,7 @@ impl Account {
     #[inline]
     fn slack(&self, out_bytes: usize) -> usize {
         if self.is_root() {
-            (out_bytes / 4).clamp(32 << 10, 128 << 10)
+            (out_bytes / 16).clamp(64 << 10, 4 << 20)
         } else {
             (out_bytes / 16).clamp(2 << 10, 32 << 10)
         }
@@ -253,10 +253,15 @@ impl Heap {
         bytes.saturating_sub(self.credit.get())
     }
 
+    /// What it buys when it lacks `bytes`.
+    pub fn ample(&self, bytes: usize) -> usize {
+        bytes.saturating_add(self.account.get().map_or(0, |account| account.slack(self.out_bytes.get())))
+    }
+
     /// Whether buying `bytes` would raise the arena's peak, or meet a ceiling.
     pub fn is_tight(&self, bytes: usize) -> bool {
         self.account.get().is_some_and(|account| {
-            let ample = bytes.saturating_add(account.slack(self.out_bytes.get()));
+            let ample = self.ample(bytes);
             account.own.level().saturating_add(ample) > account.own.peak() || !account.has_room(ample, Limits::Enforced)
         })
     }
@@ -279,6 +284,7 @@ impl Heap {
             account.own.add(lacking);
             account.gauged().for_each(|account| _ = account.total.add(lacking));
             add(&self.credit, lacking);
+            add(&self.owed, lacking);
         }
         sub(&self.exempt_bytes, bytes);
         sub(&self.credit, bytes);
@@ -304,6 +310,10 @@ impl Heap {
     #[inline]
     pub(super) fn refund(&self, bytes: usize, blocks: usize) {
         self.take_back(bytes, blocks);
+        if let repaid @ 1.. = self.owed.get().min(bytes) {
+            sub(&self.owed, repaid);
+            self.keep_credit(self.credit.get() - repaid);
+        }
         self.trim_credit();
     }
 

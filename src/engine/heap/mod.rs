@@ -71,6 +71,8 @@ pub(crate) struct Heap {
     pub reserved: Cell<usize>,
     credit: Cell<usize>,
     exempt_bytes: Cell<usize>,
+    /// Charged past peaks and limits for blocks that are on their way back. It must not become credit.
+    owed: Cell<usize>,
     /// The caches that refill from this heap.
     pub cache_list: Opaque,
     /// Spans whose units carry this arena's tag, and the rest.
@@ -110,6 +112,7 @@ impl Heap {
             reserved: Cell::new(0),
             credit: Cell::new(0),
             exempt_bytes: Cell::new(0),
+            owed: Cell::new(0),
             cache_list: Opaque::new(),
             tagged: List::new(),
             untagged: List::new(),
