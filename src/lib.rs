@@ -19,7 +19,8 @@ pub mod guide;
 pub mod settings;
 
 pub use arena::{
-    Arena, ArenaBuilder, ArenaBusy, Entered, FutureExt, InArena, InvalidSetting, LimitExceeded, WithinLimit,
+    Arena, ArenaBuilder, ArenaBusy, Checked, Entered, FutureExt, InArena, InvalidSetting, LimitExceeded, ProcessStats,
+    WithinLimit, on_pressure, pressure, process_stats,
 };
 pub use base::corruption::Corruption;
 pub use engine::oom::{

@@ -4,9 +4,10 @@
 
 use core::time::Duration;
 
+use crate::arena::watcher;
 pub use crate::base::pass_through::is_on as pass_through;
 use crate::base::{os, settings};
-use crate::engine::purge::helper;
+use crate::engine::purge::{helper, limit};
 
 /// How long free memory is kept for reuse before it goes back to the OS. `None` is for ever.
 pub fn purge_delay() -> Option<Duration> {
@@ -33,8 +34,10 @@ pub fn helper_thread() -> bool {
 /// Turning it off returns only when the thread is gone, so `unshare` or `setns` can come next.
 pub fn set_helper_thread(on: bool) {
     settings::set_helper_thread(on);
-    if !on {
-        helper::stop();
+    if on {
+        watcher::start_if_needed();
+    } else {
+        stop_threads();
     }
 }
 
@@ -61,6 +64,27 @@ pub fn sandbox() -> bool {
 pub fn set_sandbox(on: bool) {
     os::sandbox::set(on);
     if on {
-        helper::stop();
+        stop_threads();
     }
+}
+
+fn stop_threads() {
+    watcher::stop();
+    helper::stop();
+}
+
+/// The most that the heap should have resident, in bytes.
+pub fn memory_limit() -> Option<usize> {
+    settings::load();
+    settings::memory_limit()
+}
+
+/// Sets [`memory_limit`]. There is none by default, or `GROVE_MEMORY_LIMIT`.
+///
+/// From nine tenths of it on, Grove purges at once and then calls [`on_pressure`](crate::on_pressure). Above it,
+/// it sheds as a [shared limit](crate::Arena::set_shared_limit) does. It never fails an allocation.
+pub fn set_memory_limit(bytes: Option<usize>) {
+    settings::set_memory_limit(bytes);
+    limit::restart();
+    watcher::start_if_needed();
 }

@@ -37,19 +37,28 @@ impl Name {
     }
 }
 
-impl core::fmt::Debug for Name {
-    fn fmt(&self, f: &mut core::fmt::Formatter<'_>) -> core::fmt::Result {
-        self.get().fmt(f)
-    }
-}
-
 /// The settings of an arena to be; see [`Arena::builder`].
-#[derive(Clone, Debug)]
+#[derive(Clone)]
 #[must_use = "a builder makes nothing until `build` is called"]
 pub struct ArenaBuilder {
     name: Name,
     parent: Arena,
+    /// It keeps the heir in the settings alive.
+    heir: Option<Arena>,
     settings: Settings,
+}
+
+// As for an arena.
+impl core::panic::UnwindSafe for ArenaBuilder {}
+impl core::panic::RefUnwindSafe for ArenaBuilder {}
+
+impl core::fmt::Debug for ArenaBuilder {
+    fn fmt(&self, f: &mut core::fmt::Formatter<'_>) -> core::fmt::Result {
+        let Settings { page_size, bounds, is_sheddable, .. } = &self.settings;
+        let mut builder = f.debug_struct("ArenaBuilder");
+        builder.field("name", &self.name.get()).field("parent", &self.parent).field("leftovers_to", &self.heir);
+        builder.field("page_size", page_size).field("limits", bounds).field("sheddable", is_sheddable).finish()
+    }
 }
 
 impl Arena {
@@ -68,7 +77,7 @@ impl Arena {
     #[track_caller]
     pub fn builder(name: &str) -> ArenaBuilder {
         let settings = Settings { site: Site::of_caller(), ..Settings::default() };
-        ArenaBuilder { name: Name::new(name), parent: Arena::root(), settings }
+        ArenaBuilder { name: Name::new(name), parent: Arena::root(), heir: None, settings }
     }
 
     pub(super) fn child_with(&self, name: &str, settings: &Settings) -> Arena {
@@ -108,18 +117,49 @@ impl ArenaBuilder {
         self
     }
 
+    /// A limit that sheds the largest descendants; see [`Arena::set_shared_limit`].
+    #[inline]
+    pub fn shared_limit(mut self, bytes: usize) -> ArenaBuilder {
+        self.settings.bounds.shared = Some(bytes);
+        self
+    }
+
+    /// Lets a shared limit or the memory limit shed this arena. It suits a job that calls
+    /// [`check_limit`](Arena::check_limit); [`within_limit`](super::FutureExt::within_limit) implies it.
+    #[inline]
+    pub fn sheddable(mut self) -> ArenaBuilder {
+        self.settings.is_sheddable = true;
+        self
+    }
+
+    /// Has the arena merge into `ancestor`, and not into its parent.
+    ///
+    /// That keeps a logger's buffer or a shared map, which a request happened to grow, off its tenant's account.
+    #[inline]
+    pub fn leftovers_to(mut self, ancestor: &Arena) -> ArenaBuilder {
+        self.settings.heir = Some(self.heir.insert(ancestor.clone()).0.node());
+        self
+    }
+
     /// Makes the arena.
     ///
     /// # Errors
-    /// If the page size is out of range, or the limit is above the hard limit.
+    /// If the page size is out of range, a limit is above the hard limit, or the leftovers would go to an
+    /// arena that is not an ancestor.
     pub fn build(self) -> Result<Arena, InvalidSetting> {
         let name = self.name.get();
         match self.settings {
             Settings { page_size: Some(bytes), .. } if !(UNIT..=LARGEST_PAGE).contains(&bytes) => {
                 Err(invalid(name, "page_size", bytes, Rule::Between(UNIT, LARGEST_PAGE)))
             }
-            Settings { bounds: Bounds { soft: Some(soft), hard: Some(hard) }, .. } if soft > hard => {
+            Settings { bounds: Bounds { soft: Some(soft), hard: Some(hard), .. }, .. } if soft > hard => {
                 Err(invalid(name, "limit", soft, Rule::AtMostHardLimit(hard)))
+            }
+            Settings { bounds: Bounds { shared: Some(shared), hard: Some(hard), .. }, .. } if shared > hard => {
+                Err(invalid(name, "shared_limit", shared, Rule::AtMostHardLimit(hard)))
+            }
+            Settings { heir: Some(heir), .. } if !self.parent.0.node().ancestors().any(|node| node == heir) => {
+                Err(invalid(name, "leftovers_to", 0, Rule::Ancestor(thread::internal(|| heir.name().to_owned()))))
             }
             _ => Ok(self.parent.child_with(name, &self.settings)),
         }

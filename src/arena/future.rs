@@ -3,7 +3,7 @@
 use core::pin::Pin;
 use core::task::{Context, Poll};
 
-use super::{Arena, LimitExceeded};
+use super::{Arena, LimitExceeded, Watch, watcher};
 
 /// Runs futures in arenas.
 ///
@@ -22,6 +22,9 @@ pub trait FutureExt: Future + Sized {
     /// output if it finished in that poll. Nothing stops it in the middle of a poll, so a long
     /// stretch without an `.await` should call `check_limit` itself.
     ///
+    /// Until it ends, the arena may be shed for a [shared limit](Arena::set_shared_limit). If that happens
+    /// while it waits, it is woken and dropped.
+    ///
     /// ```
     /// # #[global_allocator] static ALLOC: grove_alloc::Grove = grove_alloc::Grove;
     /// # fn main() {
@@ -35,7 +38,7 @@ pub trait FutureExt: Future + Sized {
     /// # }
     /// ```
     fn within_limit(self, arena: Arena) -> WithinLimit<Self> {
-        WithinLimit(self.in_arena(arena))
+        WithinLimit { watch: Some(Watch::new(arena.clone())), inner: self.in_arena(arena) }
     }
 }
 
@@ -94,12 +97,16 @@ impl<F> Drop for InArena<F> {
 /// A future that fails when its arena passes a limit; see [`FutureExt::within_limit`].
 #[derive(Debug)]
 #[must_use = "futures do nothing unless they are polled"]
-pub struct WithinLimit<F>(InArena<F>);
+pub struct WithinLimit<F> {
+    inner: InArena<F>,
+    /// `None` once the future has ended. It goes after the future, whose memory counts as shed till then.
+    watch: Option<Watch>,
+}
 
 impl<F> WithinLimit<F> {
     /// The arena that the future runs in.
     pub fn arena(&self) -> &Arena {
-        &self.0.arena
+        &self.inner.arena
     }
 }
 
@@ -108,21 +115,32 @@ impl<F: Future> Future for WithinLimit<F> {
 
     #[inline]
     fn poll(self: Pin<&mut Self>, context: &mut Context<'_>) -> Poll<Self::Output> {
-        // SAFETY: the field is never moved out, and this type has no `Drop` or `Unpin` of its own.
-        let mut inner = unsafe { self.map_unchecked_mut(|this| &mut this.0) };
+        // SAFETY: `inner` is never moved out, and this type has no `Drop` or `Unpin` of its own.
+        let (mut inner, watch) = unsafe {
+            let this = self.get_unchecked_mut();
+            (Pin::new_unchecked(&mut this.inner), &mut this.watch)
+        };
         let polled = inner.arena.check_limit().map(|()| inner.as_mut().poll(context));
         let (mut slot, arena) = inner.project();
-        match (polled, arena.check_limit()) {
-            (Ok(poll), Ok(())) => poll.map(Ok),
+        let checked = match (&polled, &mut *watch) {
+            (Ok(Poll::Pending), Some(watch)) => watch.check(context),
+            _ => arena.check_limit(),
+        };
+        let outcome = match (polled, checked) {
+            (Ok(Poll::Pending), Ok(())) => return Poll::Pending,
+            (Ok(Poll::Ready(output)), Ok(())) => Ok(output),
             (Err(error), _) => arena.scope(|| {
                 slot.set(None);
-                Poll::Ready(Err(error))
+                Err(error)
             }),
             (Ok(poll), Err(error)) => arena.scope(|| {
                 drop(poll);
                 slot.set(None);
-                Poll::Ready(Err(error))
+                Err(error)
             }),
-        }
+        };
+        *watch = None;
+        watcher::answer_if_unwatched();
+        Poll::Ready(outcome)
     }
 }

@@ -3,17 +3,24 @@
 #[cfg(feature = "allocator-api2")]
 mod allocator;
 mod builder;
+mod checked;
 mod errors;
 mod future;
 mod limits;
+mod process;
+mod watch;
+pub(crate) mod watcher;
 
 use core::fmt;
 use core::hash::{Hash, Hasher};
 use core::marker::PhantomData;
 
 pub use builder::ArenaBuilder;
+pub use checked::Checked;
 pub use errors::{ArenaBusy, InvalidSetting, LimitExceeded};
 pub use future::{FutureExt, InArena, WithinLimit};
+pub use process::{ProcessStats, on_pressure, pressure, process_stats};
+pub(crate) use watch::Watch;
 
 use crate::engine::heap::Site;
 use crate::engine::thread::{self, Mark};
@@ -72,7 +79,7 @@ impl Arena {
         self.0.get().name()
     }
 
-    /// The arena that this one merges into. Only the root has none.
+    /// The arena that this one counts to, and by default merges into. Only the root has none.
     pub fn parent(&self) -> Option<Arena> {
         self.0.get().parent().map(|parent| Arena(Handle::of(parent)))
     }
@@ -113,6 +120,11 @@ impl Arena {
     /// and has never had a limit, does not track that: it gives the highest peak among them.
     pub fn total_stats(&self) -> Stats {
         self.0.total_stats()
+    }
+
+    /// Starts `peak_bytes` again from what is live now, in this arena and its descendants.
+    pub fn reset_peak(&self) {
+        self.0.reset_peak();
     }
 
     /// The largest slab that the arena takes at once; see [`ArenaBuilder::page_size`].

@@ -2,6 +2,7 @@
 
 // Each module uses only those in the groups above it.
 pub(crate) mod addr;
+pub(crate) mod cgroup;
 pub(crate) mod parse;
 pub(crate) mod units;
 

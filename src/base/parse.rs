@@ -28,7 +28,7 @@ pub(crate) fn delay(text: &str) -> Option<Option<Duration>> {
     if is_one_of(text, &["never", "none", "-1", "off", "false", "no"]) {
         return Some(None);
     }
-    let (number, unit) = text.split_at(text.find(|c: char| !c.is_ascii_digit() && c != '.').unwrap_or(text.len()));
+    let (number, unit) = split_unit(text);
     let thousandths = thousandths(number)?;
     let units: [(&[&str], u64); 5] = [
         (&["ms", "msec", "millisecond", "milliseconds"], 1),
@@ -37,11 +37,45 @@ pub(crate) fn delay(text: &str) -> Option<Option<Duration>> {
         (&["h", "hour", "hours"], 3_600_000),
         (&["d", "day", "days"], 86_400_000),
     ];
-    let millis = match unit.trim_start() {
+    let millis = match unit {
         "" if thousandths == 0 => 0,
         unit => units.into_iter().find(|(names, _)| is_one_of(unit, names))?.1,
     };
     Some(Some(Duration::from_micros(thousandths.checked_mul(millis)?)))
+}
+
+pub(crate) const AMOUNTS: &str = "a size such as 512MiB, 1.5G or 800MB; a share such as 90%; or off";
+
+/// An amount of memory.
+#[derive(Clone, Copy, PartialEq, Eq, Debug)]
+pub(crate) enum Amount {
+    Bytes(u64),
+    /// Thousandths of a percent of all that there is.
+    Share(u64),
+}
+
+/// `Some(None)` is no limit. As in Docker and systemd, a lone letter is a power of 1024.
+pub(crate) fn amount(text: &str) -> Option<Option<Amount>> {
+    if is_one_of(text, &["off", "none", "no", "false", "max"]) {
+        return Some(None);
+    }
+    let (number, unit) = split_unit(text);
+    let thousandths = thousandths(number).filter(|&thousandths| thousandths > 0)?;
+    if unit == "%" {
+        return (thousandths <= 100_000).then_some(Some(Amount::Share(thousandths)));
+    }
+    let names =
+        [["k", "ki", "kib", "kb"], ["m", "mi", "mib", "mb"], ["g", "gi", "gib", "gb"], ["t", "ti", "tib", "tb"]];
+    let factor = match (1..).zip(names).find(|(_, names)| is_one_of(unit, names)) {
+        Some((power, names)) => u128::pow(if is_one_of(unit, &names[3..]) { 1000 } else { 1024 }, power),
+        None => (is_one_of(unit, &["", "b"]) && !number.contains('.')).then_some(1)?,
+    };
+    Some(Some(Amount::Bytes((u128::from(thousandths) * factor / 1000).try_into().ok()?)))
+}
+
+fn split_unit(text: &str) -> (&str, &str) {
+    let (number, unit) = text.split_at(text.find(|c: char| !c.is_ascii_digit() && c != '.').unwrap_or(text.len()));
+    (number, unit.trim_start())
 }
 
 /// A thousand times a number of digits and at most one point.
@@ -63,6 +97,22 @@ mod tests {
         assert_eq!(["ON", "True", "1", "yes"].map(switch), [Some(true); 4]);
         assert_eq!(["Off", "FALSE", "0", "no"].map(switch), [Some(false); 4]);
         assert_eq!(["", "2", "onn"].map(switch), [None; 3]);
+    }
+
+    #[test]
+    fn amounts_are_sizes_or_shares() {
+        let sizes =
+            [("512MiB", 512 << 20), ("1.5G", 3 << 29), ("800 mb", 800_000_000), ("2Ti", 2 << 40), ("4096", 4096)];
+        for (text, bytes) in sizes {
+            assert_eq!(amount(text), Some(Some(Amount::Bytes(bytes))), "{text}");
+        }
+        assert_eq!(
+            ["90%", "12.5 %", "OFF"].map(amount),
+            [90_000, 12_500, 0].map(|share| Some((share > 0).then_some(Amount::Share(share))))
+        );
+        for text in ["0", "0%", "101%", "1.5", "-1G", "G", "5 parsecs", "99999999999T", "1é"] {
+            assert_eq!(amount(text), None, "{text}");
+        }
     }
 
     #[test]

@@ -6,10 +6,9 @@ use core::ptr::null_mut;
 use crate::base::raw::Addr;
 use crate::engine::class::Route;
 use crate::engine::heap::{Fill, Limits};
-use crate::engine::oom;
-use crate::engine::pass_through;
 use crate::engine::thread::{self, Event};
-use crate::engine::tree::{Handle, Node};
+use crate::engine::tree::{Handle, Node, alarm};
+use crate::engine::{oom, pass_through, purge};
 
 /// # Safety
 /// That of `GlobalAlloc::alloc`.
@@ -22,6 +21,7 @@ pub(super) unsafe fn alloc(layout: Layout, fill: Fill) -> *mut u8 {
     let attempt = |limits| unsafe { pass_through::alloc(account, layout, fill, limits) };
     let again = |shortfall| oom::retry(&Handle::of(arena), layout, shortfall, attempt);
     let block = attempt(Limits::Enforced).map_or_else(again, Some);
+    purge::enforce_limits(thread::with(|thread| thread.current()), || None);
     block.inspect(|_| thread::record(Event::Alloc(layout.size()))).unwrap_or(null_mut())
 }
 
@@ -36,5 +36,9 @@ pub(super) unsafe fn realloc(block: *mut u8, old: Layout, new: Layout) -> *mut u
         let owner = || Handle::owner_of(Addr::of(block), Route::of(old));
         attempt(Limits::Enforced).map_or_else(|shortfall| oom::retry(&owner(), new, shortfall, attempt), Some)
     };
+    if let Some(block) = resized.filter(|_| alarm::may_shed()) {
+        // SAFETY: the block is live.
+        purge::enforce_limits(unsafe { Handle::owner_of(Addr::of(block), Route::of(new)) }.node(), || None);
+    }
     resized.inspect(|_| thread::record(Event::Realloc(old.size(), new.size()))).unwrap_or(null_mut())
 }

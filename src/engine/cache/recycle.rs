@@ -132,8 +132,8 @@ impl Cache {
         heap.keep_credit(MOST_CHARGE - held());
     }
 
-    /// Readies a recycled cache for an arena under `parent`. It keeps its blocks only if it `has_room`.
-    pub fn adapt(&self, shard: &mut Locked, heap: Ptr<Heap>, parent: Ptr<Account>, has_room: bool) {
+    /// Readies a recycled cache for an arena that will merge into `heir`. It keeps its blocks only if it `has_room`.
+    pub fn adapt(&self, shard: &mut Locked, heap: Ptr<Heap>, heir: Ptr<Account>, has_room: bool) {
         if self.is_frozen() {
             self.thaw(shard);
         }
@@ -142,7 +142,7 @@ impl Cache {
             return heap.return_credit();
         }
         // What it left in a third arena's slab could not be lent again. With its last block the loan ends.
-        let lender = heap.spans().any(|span| span.is_guest.get()).then(|| shard.find_heap(parent));
+        let lender = heap.spans().any(|span| span.is_guest.get()).then(|| shard.find_heap(heir));
         while let Some(guest) =
             lender.and_then(|lender| heap.spans().find(|&span| shard.is_guest_of_other(span, lender)))
         {

@@ -110,8 +110,10 @@ pub(crate) struct Account {
     pub is_gauged: AtomicBool,
     /// The nearest ancestor that is gauged.
     pub up: AtomicLink<Account>,
-    /// Outlives this account. This and the page size change only between two lives of a recycled arena.
+    /// Outlives this account. This and the next two change only between two lives of a recycled arena.
     pub parent: Cell<Option<Ptr<Account>>>,
+    /// The ancestor that it merges into.
+    pub heir: Cell<Option<Ptr<Account>>>,
     pub page_size: Cell<usize>,
     pub site: Site,
     /// Only grows while the arena lives, so it is read with no lock.
@@ -132,6 +134,7 @@ impl Account {
             is_gauged: AtomicBool::new(is_gauged),
             up: AtomicLink::none(),
             parent: Cell::new(parent),
+            heir: Cell::new(parent),
             page_size: Cell::new(page_size),
             site,
             heaps: AtomicLink::none(),

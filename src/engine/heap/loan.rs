@@ -64,7 +64,7 @@ impl Locked {
     /// Borrows a slab with room for a block of `class`, and lists it first in `heap`.
     #[inline]
     pub(super) fn borrow(&mut self, heap: Ptr<Heap>, kind: Kind, class: Class) -> Option<Ptr<Span>> {
-        let ancestors = core::iter::successors(heap.account.get()?.parent.get(), |account| account.parent.get());
+        let ancestors = core::iter::successors(heap.account.get()?.heir.get(), |account| account.heir.get());
         let (lender, host) = ancestors.take(ANCESTORS_ASKED).find_map(|account| {
             let lender = self.find_heap(account).filter(|lender| lender.inherited_count.get() > INHERITED_KEPT)?;
             Some((lender, lender.slab_to_lend(kind, class)?))

@@ -78,6 +78,7 @@ impl Span {
         if let holes @ 1.. = self.purged.get() & units {
             self.purged.set(self.purged.get() ^ holes);
             HOLES.fetch_sub(holes.count_ones() as usize * UNIT, Relaxed);
+            page::backlog::note_growth();
             let first = holes.trailing_zeros() as usize;
             os::reuse(self.base.get() + first * UNIT, (holes.ilog2() as usize + 1 - first) * UNIT);
         }

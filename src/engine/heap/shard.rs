@@ -229,6 +229,11 @@ impl Locked {
         Some(heap)
     }
 
+    /// The bytes of the slabs and spans of the allocator's own records.
+    pub fn meta_bytes(&self) -> usize {
+        self.meta.reserved.get()
+    }
+
     /// Gives the retired slabs to the page layer.
     pub fn free_retired(&mut self) {
         self.retired.shrink_to(0);

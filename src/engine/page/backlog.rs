@@ -26,6 +26,11 @@ local! {
     static PRESSURE: core::cell::Cell<(bool, PoolId)> = core::cell::Cell::new((false, PoolId::FIRST));
 }
 
+local! {
+    /// Whether this thread has added to the footprint.
+    static HAS_GROWN: core::cell::Cell<bool> = core::cell::Cell::new(false);
+}
+
 /// One source's part of the backlog, as last published. The source's lock guards it.
 pub(crate) struct Share(Cell<usize>);
 
@@ -96,4 +101,15 @@ pub(crate) fn take_pressure() -> bool {
 /// Where this thread last noted pressure.
 pub(crate) fn pressed_pool() -> PoolId {
     PRESSURE.with(|pressure| pressure.get().1)
+}
+
+#[inline]
+pub(crate) fn note_growth() {
+    HAS_GROWN.with(|has_grown| has_grown.set(true));
+}
+
+/// Whether this thread has added to the footprint since this last said so.
+#[inline]
+pub(crate) fn take_growth() -> bool {
+    HAS_GROWN.with(core::cell::Cell::take)
 }

@@ -4,7 +4,7 @@ use core::sync::atomic::Ordering::Relaxed;
 
 use super::footprint::HOLES;
 use super::heuristic::{AtomicBool, AtomicUsize};
-use super::{Pages, PoolId};
+use super::{Pages, PoolId, SEGMENT, Segment};
 
 /// A pool's figures as of its last change. Only the holder of its lock writes them.
 #[repr(align(128))]
@@ -13,6 +13,7 @@ pub(super) struct Published {
     used: AtomicUsize,
     pub waiting: AtomicUsize,
     descriptors: AtomicUsize,
+    segments: AtomicUsize,
     /// Whether [`Pages::rise_above_peak`] may give anything.
     pub has_risen: AtomicBool,
 }
@@ -24,6 +25,7 @@ impl Published {
             used: AtomicUsize::new(0),
             waiting: AtomicUsize::new(0),
             descriptors: AtomicUsize::new(0),
+            segments: AtomicUsize::new(0),
             has_risen: AtomicBool::new(false),
         }
     }
@@ -38,6 +40,7 @@ impl Pages {
         published.used.store(used, Relaxed);
         published.waiting.store(waiting, Relaxed);
         published.descriptors.store(self.descriptors.written, Relaxed);
+        published.segments.store(self.growth.segments, Relaxed);
     }
 }
 
@@ -48,8 +51,9 @@ pub(crate) struct PageFigures {
     /// All of that which may be resident.
     pub footprint: usize,
     /// What is free and resident.
-    #[allow(dead_code, reason = "the engine decides by each pool's own")]
     pub waiting: usize,
+    /// The resident descriptors and tables.
+    pub records: usize,
 }
 
 fn total(figure: impl Fn(&Published) -> &AtomicUsize) -> usize {
@@ -63,6 +67,9 @@ pub(crate) fn total_used() -> usize {
 
 pub(crate) fn figures() -> PageFigures {
     let (mapped, waiting) = (total(|pool| &pool.mapped), total(|pool| &pool.waiting));
-    let in_use = total_used().saturating_add(total(|pool| &pool.descriptors)).saturating_sub(HOLES.load(Relaxed));
-    PageFigures { mapped, footprint: in_use.saturating_add(waiting).min(mapped), waiting }
+    // Tables are in use as a whole, and resident as far as what they describe is.
+    let tables = total(|pool| &pool.segments) * Segment::OVERHEAD;
+    let spans = total_used().saturating_sub(tables).saturating_sub(HOLES.load(Relaxed)).saturating_add(waiting);
+    let records = total(|pool| &pool.descriptors) + tables.min(spans / (SEGMENT / Segment::OVERHEAD));
+    PageFigures { mapped, footprint: spans.saturating_add(records).min(mapped), waiting, records }
 }

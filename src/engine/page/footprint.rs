@@ -81,6 +81,7 @@ impl Marks {
 
     pub fn note_cold(&mut self, bytes: usize) {
         self.cold = self.cold.wrapping_add(bytes);
+        backlog::note_growth();
     }
 }
 

@@ -17,6 +17,8 @@ pub(super) struct Growth {
     pub mapped: usize,
     /// The number of those.
     pub mappings: usize,
+    /// The segments among them.
+    pub segments: usize,
     /// The segments that may have free addresses after them.
     pub growable: List<Growable>,
     last_segment: Option<Addr>,
@@ -24,7 +26,7 @@ pub(super) struct Growth {
 
 impl Growth {
     pub const fn new() -> Self {
-        Growth { mapped: 0, mappings: 0, growable: List::new(), last_segment: None }
+        Growth { mapped: 0, mappings: 0, segments: 0, growable: List::new(), last_segment: None }
     }
 
     pub fn add(&mut self, len: usize) {
@@ -103,6 +105,7 @@ impl Pages {
         hints::SEGMENTS.set(base, self.pool());
         self.growth.last_segment = Some(base);
         self.growth.add(len);
+        self.growth.segments += 1;
         // SAFETY: the mapping is fresh and aligned, and its length is between the overhead and a segment's.
         let segment = unsafe { Segment::create(base, len) };
         self.segments.push_back(segment);

@@ -74,7 +74,10 @@ impl Pages {
         }
         // SAFETY: the range holds no block, and nothing leads to it once the segment is shortened or unlisted.
         match (unsafe { os::unmap(from, body.end - from) }, is_whole) {
-            (true, true) => self.growth.remove(body.end - from),
+            (true, true) => {
+                self.growth.remove(body.end - from);
+                self.growth.segments -= 1;
+            }
             (true, false) => {
                 self.growth.mapped -= body.end - from;
                 segment.len.set(from - segment.addr());

@@ -4,6 +4,7 @@
 
 use core::time::Duration;
 
+use super::limit::{self, LastPurge};
 use crate::base::settings;
 use crate::base::sync::{AtomicU32, Ordering::Relaxed, global};
 use crate::engine::page;
@@ -20,7 +21,8 @@ global! {
 /// `None` is for ever.
 pub(super) fn current() -> Option<Duration> {
     let learned = if settings::is_delay_fixed() { 0 } else { LEARNED.load(Relaxed) };
-    settings::purge_delay().map(|delay| delay.max(Duration::from_millis(learned.into())))
+    let longest = if limit::is_near() { limit::SHORT_DELAY } else { Duration::MAX };
+    settings::purge_delay().map(|delay| delay.max(Duration::from_millis(learned.into())).min(longest))
 }
 
 fn learn(delay: Duration) {
@@ -32,11 +34,12 @@ pub(crate) struct History {
     purged: usize,
     /// The time of the first telling purge, and the page layer's count of cold bytes then.
     since: Option<(Duration, usize)>,
+    pub(super) for_limit: LastPurge,
 }
 
 impl History {
     pub(super) const fn new() -> History {
-        History { purged: 0, since: None }
+        History { purged: 0, since: None, for_limit: LastPurge::NONE }
     }
 
     /// Lengthens the delay if most of what was purged has been taken again.
@@ -51,7 +54,7 @@ impl History {
         } else {
             return;
         }
-        *self = History::new();
+        (self.purged, self.since) = (0, None);
     }
 
     /// Memory that outlasts a learned delay halves it.

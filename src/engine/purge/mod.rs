@@ -5,12 +5,13 @@
 
 mod delay;
 pub(crate) mod helper;
+pub(crate) mod limit;
 mod pressure;
 mod schedule;
 
 #[allow(unused_imports, reason = "only Unix forks")]
 pub(crate) use schedule::restart_after_fork;
-pub(crate) use schedule::{poll, poll_after_alloc};
+pub(crate) use schedule::{enforce_limits, poll, poll_after_alloc};
 
 pub(crate) use delay::History;
 

@@ -6,11 +6,12 @@
 use core::sync::atomic::{AtomicU32, Ordering::Relaxed};
 use core::time::Duration;
 
-use super::{delay, helper, pressure, round};
+use super::{delay, helper, limit, pressure, round};
 use crate::base::raw::Ptr;
 use crate::base::{os, settings};
 use crate::engine::cache::Cache;
 use crate::engine::page::{Reach, backlog};
+use crate::engine::tree::Node;
 
 /// A backlog below this is not worth staying for.
 pub(super) const NEGLIGIBLE: usize = 1 << 20;
@@ -64,13 +65,21 @@ pub(crate) fn poll() {
 ///
 /// It also relieves pressure, before the program has touched its new block. `own` gives the caller's cache.
 #[inline]
-pub(crate) fn poll_after_alloc(own: fn() -> Option<Ptr<Cache>>) {
+pub(crate) fn poll_after_alloc(arena: Ptr<Node>, own: fn() -> Option<Ptr<Cache>>) {
     if backlog::is_due() && !helper::is_dependable() {
         run_due_round();
     }
     if backlog::take_pressure() {
         pressure::relieve(own());
     }
+    enforce_limits(arena, own);
+}
+
+/// Sheds what has to go after an allocation in `arena`, which the caller keeps alive. No lock is held.
+#[inline]
+pub(crate) fn enforce_limits(arena: Ptr<Node>, own: fn() -> Option<Ptr<Cache>>) {
+    arena.enforce_shared_limits();
+    limit::poll(own);
 }
 
 #[cold]

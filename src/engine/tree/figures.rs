@@ -1,11 +1,14 @@
 //! What an arena holds. The fast paths count nothing: live is what is handed out less what is cached.
 
-use super::{Handle, Node, Parts};
+use super::{Handle, Node, Parts, Tree, walk};
 use crate::base::raw::Ptr;
 use crate::base::sync::Ordering::Relaxed;
 use crate::engine::cache::Cache;
 use crate::engine::heap::{Heap, ShardSet};
 use crate::engine::pass_through;
+
+/// A peak may start this much above what is live.
+const RESET_SLACK: usize = 32 << 10;
 
 /// What an arena holds.
 ///
@@ -99,7 +102,37 @@ impl Totals {
     }
 }
 
+impl Ptr<Node> {
+    fn totals(self) -> Totals {
+        self.account.heaps().fold(Totals::outside_heaps(self), |totals, heap| {
+            let _shard = heap.shard.lock();
+            totals.with(heap)
+        })
+    }
+}
+
 impl Handle {
+    /// The live bytes of this arena alone, with one shard locked at a time. A merge or a purge may skew them.
+    pub fn rough_live_bytes(&self) -> usize {
+        self.node().totals().live_bytes()
+    }
+
+    /// Starts the peaks of this arena and its descendants again from what they hold.
+    pub fn reset_peak(&self) {
+        // Peaks are those of the charge, which has what the caches hold.
+        if self.get().account.total.level().max(self.get().account.own.level())
+            > self.total_stats().live_bytes + RESET_SLACK
+        {
+            Tree::lock().reclaim(self.node());
+        }
+        for arena in walk(self.clone()) {
+            let account = &arena.get().account;
+            account.own.forget_peak();
+            account.total.forget_peak();
+            account.note_peaks();
+        }
+    }
+
     /// The figures of this arena alone.
     pub fn stats(&self) -> Stats {
         // The parts keep blocks from moving between a cache and a heap, unless the program moves them.
@@ -113,10 +146,7 @@ impl Parts {
         // Otherwise an arena whose blocks have all been freed from outside would still have slabs.
         let held = node.account.heaps().filter(|heap| self.shards().includes(ShardSet::of(heap.shard)));
         held.for_each(|heap| self.empty_outboxes(heap));
-        let totals = node.account.heaps().fold(Totals::outside_heaps(node), |totals, heap| {
-            let _shard = heap.shard.lock();
-            totals.with(heap)
-        });
+        let totals = node.totals();
         let peak_bytes = node.account.own.peak().max(totals.live_bytes());
         Stats {
             live_bytes: totals.live_bytes(),

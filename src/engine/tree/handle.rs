@@ -62,8 +62,9 @@ impl Handle {
     /// # Safety
     /// `block` is live, and came by `route`.
     pub unsafe fn owner_of(block: Addr, route: Route) -> Handle {
-        // A dead node keeps its parent alive until its blocks have passed on.
-        let living = |account| Node::of(account).ancestors().find_map(Handle::upgrade);
+        // A dead node keeps its ancestors alive until its blocks have passed on.
+        let living =
+            |account| core::iter::successors(Some(Node::of(account)), |node| node.heir()).find_map(Handle::upgrade);
         let owner = if pass_through::is_on() {
             pass_through::with_owner(block, living)
         } else {

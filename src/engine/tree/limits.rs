@@ -4,49 +4,10 @@
 //! only after both have been taken back and the live bytes have been counted.
 
 use super::figures::Totals;
-use super::{Node, Tree};
+use super::{Bounds, Node, Tree};
 use crate::base::raw::Ptr;
-use crate::base::sync::{AtomicBool, AtomicUsize, Ordering::Relaxed};
+use crate::base::sync::Ordering::Relaxed;
 use crate::engine::heap::{AllShards, ShardId};
-
-const UNLIMITED: usize = usize::MAX;
-
-/// An arena's limits. They are written under the tree lock.
-pub(crate) struct Budget {
-    soft: AtomicUsize,
-    hard: AtomicUsize,
-    /// Whether the soft limit has been passed since this was last cleared.
-    passed: AtomicBool,
-}
-
-/// The limits of one arena.
-#[derive(Clone, Copy, Default, Debug)]
-pub(crate) struct Bounds {
-    pub soft: Option<usize>,
-    pub hard: Option<usize>,
-}
-
-impl Bounds {
-    pub fn any(self) -> bool {
-        self.soft.is_some() || self.hard.is_some()
-    }
-}
-
-impl Budget {
-    pub(super) const fn unlimited() -> Budget {
-        Budget { soft: AtomicUsize::new(UNLIMITED), hard: AtomicUsize::new(UNLIMITED), passed: AtomicBool::new(false) }
-    }
-
-    pub fn bounds(&self) -> Bounds {
-        let read = |limit: &AtomicUsize| Some(limit.load(Relaxed)).filter(|&limit| limit != UNLIMITED);
-        Bounds { soft: read(&self.soft), hard: read(&self.hard) }
-    }
-
-    #[inline]
-    pub fn is_passed(&self) -> bool {
-        self.passed.load(Relaxed)
-    }
-}
 
 /// A request that a hard limit does not allow.
 pub(crate) struct Refusal {
@@ -54,39 +15,6 @@ pub(crate) struct Refusal {
     pub node: Ptr<Node>,
     pub limit: usize,
     pub live_bytes: usize,
-}
-
-impl Node {
-    #[inline]
-    pub(super) fn start_budget(&self, bounds: Bounds) {
-        self.budget.passed.store(false, Relaxed);
-        self.store_bounds(bounds);
-    }
-
-    #[inline]
-    fn store_bounds(&self, bounds: Bounds) {
-        self.budget.soft.store(bounds.soft.unwrap_or(UNLIMITED), Relaxed);
-        self.budget.hard.store(bounds.hard.unwrap_or(UNLIMITED), Relaxed);
-        self.update_ceiling();
-    }
-
-    fn set_passed(&self, passed: bool) {
-        self.budget.passed.store(passed, Relaxed);
-        self.update_ceiling();
-    }
-
-    fn update_ceiling(&self) {
-        let soft = if self.budget.is_passed() { UNLIMITED } else { self.budget.soft.load(Relaxed) };
-        self.account.ceiling.store(soft.min(self.budget.hard.load(Relaxed)), Relaxed);
-    }
-}
-
-impl Ptr<Node> {
-    /// The innermost of this arena and its ancestors whose soft limit has been passed.
-    #[inline]
-    pub fn passed_limit(self) -> Option<Ptr<Node>> {
-        self.account().gauged().map(Node::of).find(|node| node.budget.is_passed())
-    }
 }
 
 impl Tree {
@@ -105,7 +33,7 @@ impl Tree {
         }
         for (node, live_bytes) in ancestry() {
             if live_bytes.saturating_add(bytes) > node.budget.soft.load(Relaxed) {
-                node.set_passed(true);
+                node.mark_passed();
             }
         }
         Ok(())
@@ -133,26 +61,30 @@ impl Tree {
     }
 
     /// Gives an arena new limits, which apply to what it already holds. With `clear`, it forgets
-    /// that the soft limit was passed, unless it still is.
+    /// that it was shed, and that the soft limit was passed unless it still is.
     pub fn set_bounds(&self, node: Ptr<Node>, bounds: Bounds, clear: bool) {
-        if bounds.any() && !node.account.is_gauged.load(Relaxed) {
-            self.start_gauging(node);
+        if bounds.any() {
+            self.gauge(node);
         }
         node.store_bounds(bounds);
         if clear {
-            node.set_passed(false);
+            node.clear_marks();
         }
         // A charge holds a shard's lock, so it either shows after this or meets the new ceiling.
         ShardId::all().for_each(|shard| drop(shard.lock()));
         if is_pressed(node, 0) {
             self.reclaim(node);
             if self.live_bytes(node, &AllShards::lock()) > node.budget.soft.load(Relaxed) {
-                node.set_passed(true);
+                node.mark_passed();
             }
         }
     }
 
-    fn start_gauging(&self, top: Ptr<Node>) {
+    /// Has an arena keep a total, if it does not yet.
+    pub fn gauge(&self, top: Ptr<Node>) {
+        if top.account.is_gauged.load(Relaxed) {
+            return;
+        }
         let _shards = AllShards::lock();
         top.account.total.start_at(self.subtree(top).map(|node| node.account.own.level()).sum());
         top.account.is_gauged.store(true, Relaxed);

@@ -10,6 +10,7 @@ use core::ops::Deref;
 use super::Stats;
 use super::branch::Branch;
 use super::node::Siblings;
+use super::waiters::Waiting;
 use crate::base::raw::{AtomicLink, List};
 use crate::base::sync::{Cell, Guard, Lock, MOST_SHARDS, global};
 use crate::engine::heap::{ShardId, ShardSet};
@@ -20,6 +21,9 @@ pub(crate) struct Part {
     /// Dead arenas that wait to be recycled, the latest first.
     pub(super) parked: List<Siblings>,
     pub(super) parked_count: Cell<usize>,
+    /// Those of the arenas that were made on the shard.
+    pub(super) waiters: List<Waiting>,
+    pub(super) waiter_count: Cell<usize>,
     /// The number of the [total](super::total) that is being taken, or zero, and what it would have missed.
     pub(super) total: Cell<u64>,
     pub(super) missed: Cell<Stats>,
@@ -42,6 +46,8 @@ global! {
             newest: Cell::new(0),
             parked: List::new(),
             parked_count: Cell::new(0),
+            waiters: List::new(),
+            waiter_count: Cell::new(0),
             total: Cell::new(0),
             missed: Cell::new(Stats::NONE),
         };

@@ -1,4 +1,4 @@
-//! Merging a dead arena into its parent.
+//! Merging a dead arena into its heir, which is its parent unless it has named another ancestor.
 
 use super::figures::Totals;
 use super::node::state;
@@ -14,23 +14,23 @@ use crate::engine::{hooks, pass_through};
 /// The node has just died, by the caller's doing.
 #[inline(never)]
 pub(super) unsafe fn destroy(mut node: Ptr<Node>) {
-    while let Some(parent) = node.parent() {
+    while let Some((parent, heir)) = node.parent().zip(node.heir()) {
         let (home, is_special) = (node.home, hooks::IS_TRACKING || pass_through::is_on());
         let parts = Parts::lock(if is_special { ShardSet::all() } else { node.shards() });
-        parts.note_merge(node, parent);
-        hooks::on_merge(node, parent);
+        parts.note_merge(node, heir);
+        hooks::on_merge(node, heir);
         node.branch.get().inspect(|branch| branch.children().remove(node));
         // SAFETY: a dead node has no thread inside and no children, and nothing finds it again. After
         // a merge no heap, tag or list leads to it.
         unsafe {
-            if parts.park(node, parent) {
+            if parts.park(node, heir) {
                 let is_full = parts.part(home).parked_count.get() > MOST_PARKED;
                 drop(parts);
                 if is_full {
                     free_parked(home, MOST_PARKED);
                 }
             } else {
-                parts.merge(node, parent);
+                parts.merge(node, heir);
                 drop(parts);
                 Node::free(node);
             }

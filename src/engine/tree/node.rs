@@ -3,7 +3,7 @@
 use core::alloc::Layout;
 
 use super::branch::Branch;
-use super::limits::Budget;
+use super::budget::Budget;
 use super::{Bounds, Part};
 use crate::base::raw::{Addr, AtomicLink, Links, Ptr, role};
 use crate::base::sync::{AtomicU64, Cell, Ordering::Relaxed, global};
@@ -79,11 +79,14 @@ global! {
 }
 
 /// What a new arena is given besides its name.
-#[derive(Clone, Copy, Default, Debug)]
+#[derive(Clone, Copy, Default)]
 pub(crate) struct Settings {
     pub page_size: Option<usize>,
     pub bounds: Bounds,
     pub site: Site,
+    /// The parent or one of its ancestors.
+    pub heir: Option<Ptr<Node>>,
+    pub is_sheddable: bool,
 }
 
 impl Node {
@@ -162,12 +165,15 @@ impl Node {
 
     #[inline(never)]
     fn make(parent: Ptr<Node>, name_len: usize, settings: &Settings, shard: ShardId) -> Option<Ptr<Node>> {
-        let is_gauged = parent.depth.get() + 1 < GAUGED_DEPTH || settings.bounds.any();
+        let is_gauged = parent.depth.get() + 1 < GAUGED_DEPTH || settings.bounds.any() || settings.is_sheddable;
         let layout = Some(Node::layout(name_len)).filter(|layout| layout.size() - size_of::<Node>() >= name_len)?;
         let block = meta::alloc(shard, layout)?;
         let node = Node {
             #[cfg(feature = "debug-tracking")]
-            shadow: super::shadow::under(parent, settings.page_size.unwrap_or(parent.account.page_size.get())),
+            shadow: super::shadow::under(
+                settings.heir.unwrap_or(parent),
+                settings.page_size.unwrap_or(parent.account.page_size.get()),
+            ),
             ..Node::new(Account::new(Some(parent.account()), 0, is_gauged, settings.site), shard)
         };
         // SAFETY: the block is new. It is freed when the node has died.
@@ -183,7 +189,8 @@ impl Node {
         self.warned_at.store(0, Relaxed);
         self.depth.set(parent.depth.get() + 1);
         self.account.page_size.set(settings.page_size.unwrap_or(parent.account.page_size.get()));
-        self.start_budget(settings.bounds);
+        self.account.heir.set(Some(settings.heir.unwrap_or(parent).account()));
+        self.start_budget(settings.bounds, settings.is_sheddable);
     }
 
     /// Whether its record suits any short name, and it has had no child and no release.
@@ -224,6 +231,12 @@ impl Node {
     #[inline]
     pub fn parent(&self) -> Option<Ptr<Node>> {
         self.account.parent.get().map(Node::of)
+    }
+
+    /// The ancestor that it merges into.
+    #[inline]
+    pub fn heir(&self) -> Option<Ptr<Node>> {
+        self.account.heir.get().map(Node::of)
     }
 }
 

@@ -107,7 +107,7 @@ impl Part {
         {
             let mut shard = heap.shard.lock();
             let has_room = is_modest && parent.account().has_room(charged, Limits::Enforced);
-            cache.adapt(&mut shard, heap, parent.account(), has_room);
+            cache.adapt(&mut shard, heap, settings.heir.unwrap_or(parent).account(), has_room);
             account.move_under(parent.account());
         }
         account.own.forget_peak();

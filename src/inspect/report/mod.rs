@@ -9,7 +9,7 @@ mod text;
 pub use detail::{ClassReport, Detail};
 
 use crate::engine::thread;
-use crate::engine::tree::{self, Stats};
+use crate::engine::tree::{self, Handle, Stats};
 use crate::typed::pool::{self, PoolReport};
 
 /// The tree of arenas and what each holds; see [`report`].
@@ -45,7 +45,9 @@ pub struct ArenaReport {
     pub limit: Option<usize>,
     /// Its hard limit, in bytes.
     pub hard_limit: Option<usize>,
-    /// Whether its limit has been passed, and that has not been cleared.
+    /// Its shared limit, in bytes.
+    pub shared_limit: Option<usize>,
+    /// Whether its limit has been passed or it has been shed, and that has not been cleared.
     pub limit_exceeded: bool,
     /// Its slabs and spans, in a [`detailed_report`].
     pub detail: Option<Detail>,
@@ -78,7 +80,7 @@ impl Report {
     fn take(detailed: bool) -> Report {
         let mut arenas = Vec::new();
         let mut path: Vec<usize> = Vec::new();
-        for arena in tree::walk() {
+        for arena in tree::walk(Handle::root()) {
             let node = arena.node();
             let (stats, bounds) = (arena.stats(), node.budget.bounds());
             path.truncate(node.depth.get());
@@ -90,7 +92,8 @@ impl Report {
                 total_stats: Stats { peak_bytes: node.total_peak(), ..stats },
                 limit: bounds.soft,
                 hard_limit: bounds.hard,
-                limit_exceeded: node.budget.is_passed(),
+                shared_limit: bounds.shared,
+                limit_exceeded: node.budget.is_marked(),
                 detail: detailed.then(|| Detail::of(&arena, stats)),
             });
             path.push(arenas.len() - 1);

@@ -55,3 +55,9 @@ pub(crate) fn on_fork(_before: extern "C" fn(), _in_parent: extern "C" fn(), _in
 pub(crate) fn note_fork() {}
 
 pub(crate) fn pin_library() {}
+
+pub(crate) fn physical_memory() -> Option<u64> {
+    None
+}
+
+pub(crate) fn read_lines(_path: &CStr, _each: &mut dyn FnMut(&[u8])) {}

@@ -9,6 +9,7 @@ mod helper;
     path = "posix.rs"
 )]
 mod kernel;
+mod machine;
 #[cfg(any(target_os = "linux", target_os = "android"))]
 mod membarrier;
 mod memory;
@@ -27,6 +28,7 @@ pub(crate) use kernel::{
     FENCE_IS_CHEAP, advise_huge_pages, cores, fence_all_threads, page_faults, purge, remap, reuse, tend_helper,
     wake_one,
 };
+pub(crate) use machine::*;
 pub(crate) use memory::*;
 pub(crate) use process::*;
 pub(crate) use threads::*;

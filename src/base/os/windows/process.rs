@@ -85,3 +85,17 @@ pub(crate) fn with_env<R>(name: &CStr, f: impl FnOnce(&[u8]) -> R) -> Option<R> 
     unsafe { unmap(scratch, mapped) };
     result
 }
+
+pub(crate) fn physical_memory() -> Option<u64> {
+    use windows_sys::Win32::System::SystemInformation::{GlobalMemoryStatusEx, MEMORYSTATUSEX};
+
+    let _error = LastError::keep();
+    // SAFETY: an all-zero record is valid, and the call writes no more of it than its length says.
+    unsafe {
+        let mut status = MEMORYSTATUSEX { dwLength: size_of::<MEMORYSTATUSEX>() as u32, ..core::mem::zeroed() };
+        (GlobalMemoryStatusEx(&mut status) != 0).then_some(status.ullTotalPhys)
+    }
+}
+
+/// Only Linux has files that Grove reads.
+pub(crate) fn read_lines(_path: &CStr, _each: &mut dyn FnMut(&[u8])) {}

@@ -1,0 +1,62 @@
+//! What a future needs to be stopped by its arena's limits.
+
+use core::fmt;
+use core::sync::atomic::Ordering::Relaxed;
+use core::task::Context;
+
+use super::{Arena, LimitExceeded, watcher};
+use crate::engine::oom;
+use crate::engine::tree::{Tree, Waiter};
+
+/// Makes an arena sheddable while it exists, and has a task woken when the arena is marked.
+pub(crate) struct Watch {
+    /// Before the arena, which has to outlast it.
+    waiter: Option<Waiter>,
+    arena: Arena,
+}
+
+impl Watch {
+    #[inline]
+    pub fn new(arena: Arena) -> Watch {
+        let node = arena.0.node();
+        if !node.account.is_gauged.load(Relaxed) {
+            Tree::lock().gauge(node);
+        }
+        node.budget.add_sheddable();
+        Watch { waiter: None, arena }
+    }
+
+    #[inline]
+    #[allow(dead_code, reason = "only the integrations ask")]
+    pub fn arena(&self) -> &Arena {
+        &self.arena
+    }
+
+    /// Like [`Arena::check_limit`], for a task that is about to wait.
+    pub fn check(&mut self, context: &mut Context<'_>) -> Result<(), LimitExceeded> {
+        let node = self.arena.0.node();
+        self.waiter
+            .get_or_insert_with(|| oom::retry_or_abort(Waiter::LAYOUT, || Waiter::new(node)))
+            .arm(context.waker());
+        watcher::note_waiter();
+        watcher::answer_if_unwatched();
+        self.arena.check_limit()
+    }
+}
+
+impl Drop for Watch {
+    #[inline]
+    fn drop(&mut self) {
+        self.arena.0.get().budget.remove_sheddable();
+    }
+}
+
+impl fmt::Debug for Watch {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.arena.fmt(f)
+    }
+}
+
+// A panic of a waker leaves it with none, which it notices at the next check.
+impl core::panic::UnwindSafe for Watch {}
+impl core::panic::RefUnwindSafe for Watch {}
