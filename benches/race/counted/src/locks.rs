@@ -20,11 +20,7 @@ pub enum Kind {
 
 impl Kind {
     fn of(guarded_type: &str) -> Option<Kind> {
-        let names = [
-            ("heap::shard::Shard", Kind::Shard),
-            ("::Pages", Kind::Pages),
-            ("lock::Part", Kind::Tree),
-        ];
+        let names = [("heap::shard::Shard", Kind::Shard), ("::Pages", Kind::Pages), ("lock::Part", Kind::Tree)];
         names.into_iter().find(|(name, _)| guarded_type.ends_with(name)).map(|(_, kind)| kind)
     }
 
@@ -95,10 +91,12 @@ fn classify(kind: Kind, mut threads: Vec<Vec<Use>>) -> Locks {
     let mut locks = Locks::default();
     for lock in 0..threads.first().map_or(0, Vec::len) {
         let all_use_it = threads.len() > 1 && threads.iter().all(|uses| uses[lock].alone.count > 0);
-        let is_global = (kind == Kind::Pages && lock == 0) || (all_use_it && own.iter().all(|&own| own == Some(lock)));
+        // Every shard starts with the first pool, which in the end is one shard's like any other.
+        let is_common = all_use_it || (kind == Kind::Pages && lock == 0);
+        let is_global = is_common && own.iter().all(|&own| own == Some(lock));
         let mut shared = Holds::default();
         for (uses, &own) in threads.iter().zip(&own) {
-            let is_shared = is_global || (all_use_it && own != Some(lock));
+            let is_shared = is_global || (is_common && own != Some(lock));
             *(if is_shared { &mut shared } else { &mut locks.private }) += uses[lock].alone;
             shared += uses[lock].wide;
         }
@@ -127,8 +125,9 @@ mod tests {
     }
 
     #[test]
-    fn the_first_pool_and_process_wide_holds_are_always_shared() {
-        assert_eq!(shared_and_private(Kind::Pages, &[[9, 0, 0], [0, 5, 0]], 0), (9, 5));
+    fn the_first_pool_is_shared_until_threads_leave_it_and_process_wide_holds_always_are() {
+        assert_eq!(shared_and_private(Kind::Pages, &[[9, 0, 0]], 0), (9, 0));
+        assert_eq!(shared_and_private(Kind::Pages, &[[9, 0, 0], [2, 5, 0], [0, 0, 4]], 0), (2, 18));
         assert_eq!(shared_and_private(Kind::Tree, &[[9, 0, 0], [0, 5, 0]], 3), (6, 14));
     }
 }
