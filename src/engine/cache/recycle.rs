@@ -110,6 +110,7 @@ impl Cache {
         if blocks > 0 {
             // Refills that only make up for survivors must not lengthen a bin that is searched each time.
             bin.batch.set(bin.batch.get().min(SHORT_BATCH));
+            heap.shorten_slabs(class);
         }
         blocks
     }

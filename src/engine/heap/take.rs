@@ -190,6 +190,12 @@ impl Heap {
         }
     }
 
+    /// Starts the slabs of a class short again, since the next may pass to an arena that has little use for it.
+    #[inline]
+    pub fn shorten_slabs(&self, class: Class) {
+        self.growth[class.index() % Class::SMALL_COUNT].set(NURSERY_STEPS);
+    }
+
     /// Has every class take slabs of its own from now on. False if that was so already.
     #[inline]
     pub fn leave_nursery(&self) -> bool {

@@ -16,8 +16,10 @@ use crate::engine::tree::{self, Node, Review, alarm};
 pub(super) const SHORT_DELAY: Duration = Duration::from_millis(200);
 /// Purging, with the faults that follow it, takes no more than about a third of the time.
 const PAUSE_FACTOR: u32 = 8;
+/// How much longer a purge waits that would not bring the footprint from above the limit to below it.
+const STEADY_PAUSE: Duration = Duration::from_secs(1);
 /// A footprint that grows by this part of the limit is purged however soon that is.
-const ALARMING: usize = 16;
+const STEP: usize = 64;
 
 static REVIEW: Review = Review::new();
 
@@ -78,7 +80,9 @@ fn enforce(own: fn() -> Option<Ptr<Cache>>) {
 fn purge(limit: usize, own: Option<Ptr<Cache>>) {
     let (mut history, start) = (lock(), os::now());
     let last = &mut history.for_limit;
-    if start >= last.next_at || footprint() > last.footprint + limit / ALARMING {
+    // Memory that comes and goes at a steady level would only be faulted in again.
+    let pause = if (needed()..footprint()).contains(&limit) { Duration::ZERO } else { STEADY_PAUSE };
+    if start >= last.next_at + pause || footprint() > last.footprint + limit / STEP {
         let before = footprint();
         own.inspect(|cache| cache.flush_large());
         collect_idle_caches();
