@@ -15,6 +15,8 @@ mod limit_races;
 mod measure;
 #[cfg(all(target_os = "linux", target_pointer_width = "64"))]
 mod out_of_memory;
+mod outside_frees;
+mod recycling;
 mod release;
 mod report;
 mod scale;

@@ -1,5 +1,8 @@
 //! One thread of the model, and the operations that it can be given.
 
+#[path = "stories.rs"]
+mod stories;
+
 use std::alloc::Layout;
 use std::mem;
 use std::sync::Arc;
@@ -220,61 +223,6 @@ impl Actor {
         drop(guard);
         if let Some(depth) = self.frames.iter().position(|frame| frame.serial == serial) {
             self.frames.truncate(depth);
-        }
-    }
-}
-
-/// Longer stories, for states that single steps would seldom reach.
-impl Actor {
-    /// Children of the current arena each leave it a few blocks, so that later ones borrow its slabs.
-    pub fn visit_short_arenas(&mut self) {
-        let parent = self.current();
-        for _ in 0..self.rng.within(1..=12) {
-            let mut child = parent.child();
-            if self.rng.one_in(4) {
-                child = child.child();
-            }
-            self.enter_arena(&child);
-            let first = self.blocks.len();
-            for _ in 0..self.rng.within(1..=10) {
-                if self.rng.one_in(4) { self.alloc_zeroed() } else { self.alloc() }
-            }
-            let kept = self.rng.within(0..=3);
-            self.blocks.truncate(first + kept);
-            // These may hit either side of a loan that is still running.
-            if self.rng.one_in(3) {
-                self.free();
-                self.realloc();
-            }
-            self.leave();
-            if self.rng.one_in(8) {
-                self.handles.push(child);
-            }
-        }
-    }
-
-    /// Fills the last of a chain of new arenas with more spans than a merge visits, and merges the
-    /// chain link by link. It works in each link, so that spans with no tags get used.
-    pub fn merge_chain(&mut self) {
-        let mut link = self.current();
-        let length = self.rng.within(2..=4);
-        (0..length).for_each(|_| link = link.child());
-        for spans in [self.rng.within(70..=100)].into_iter().chain([0; 4]).take(length) {
-            self.enter_arena(&link);
-            for _ in 0..spans {
-                self.keep(Block::alloc(layout(KIB, 8 * KIB)));
-                self.alloc();
-            }
-            for _ in 0..self.rng.below(20) {
-                self.alloc();
-                self.realloc();
-                self.free();
-            }
-            if self.rng.one_in(2) {
-                self.visit_short_arenas();
-            }
-            self.leave();
-            link = link.parent().unwrap();
         }
     }
 }

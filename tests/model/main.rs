@@ -4,7 +4,7 @@
 //! own records show in no figure, and even those of the root are exact.
 //!
 //! - `twin` models who keeps an arena alive, and so who owns a block.
-//! - `actor` is one thread, and has a method for each operation.
+//! - `actor` is one thread, and has a method for each operation. The longer ones are in `stories`.
 //! - `audit` compares the allocator with the model while all threads pause.
 //! - `run` drives the threads through a [`Plan`].
 //! - `script` drives one thread at a time from bytes, for the fuzz target.
@@ -60,6 +60,8 @@ const ARENAS: Ops = &[
     (3, Actor::swap_current),
 ];
 const VISITS: Ops = &[(1, Actor::visit_short_arenas)];
+const REQUESTS: Ops = &[(3, Actor::serve_requests), (2, Actor::free_burst)];
+const RELEASE_ANY: Ops = &[(1, Actor::release_any)];
 const CHAINS: Ops = &[(1, Actor::merge_chain)];
 const LIMITS: Ops = &[(6, Actor::set_limit), (1, Actor::meet_hard_limit)];
 const RELEASES: Ops = &[(2, Actor::release_new_subtree), (1, Actor::trim)];
@@ -105,6 +107,18 @@ fn short_arenas_that_borrow_slabs_of_one_class_match_the_model() {
 }
 
 #[test]
+fn recycled_arenas_and_outboxes_match_the_model() {
+    let mix = &[(30, BLOCKS), (20, ARENAS), (40, REQUESTS), (10, TRADE), (3, RELEASE_ANY), (4, LIMITS), (1, RELEASES)];
+    Plan { steps: 20, most_blocks: 400, sizes: SMALL, mix, ..ONE_THREAD }.run();
+}
+
+#[test]
+fn outboxes_that_race_recycling_merges_limits_and_trims_match_the_model() {
+    let mix = &[(20, BLOCKS), (15, ARENAS), (50, REQUESTS), (40, TRADE), (4, LIMITS), (2, RELEASES), (4, WATCH)];
+    Plan { steps: 40, most_blocks: 400, sizes: SMALL, mix, ..MANY_THREADS }.run();
+}
+
+#[test]
 fn chains_of_merges_that_carry_many_spans_match_the_model() {
     let mix = &[(200, BLOCKS), (20, ARENAS), (4, VISITS), (2, CHAINS)];
     Plan { rounds: 12, steps: 100, start_depth: 2, sizes: SMALL, mix, ..ONE_THREAD }.run();
@@ -117,7 +131,6 @@ fn arenas_far_from_the_root_match_the_model() {
 
 #[test]
 fn any_arena_released_at_any_time_matches_the_model() {
-    const RELEASE_ANY: Ops = &[(1, Actor::release_any)];
     let mix = &[(150, BLOCKS), (60, ARENAS), (1, BATCHES), (6, VISITS), (8, RELEASE_ANY), (2, RELEASES), (4, LIMITS)];
     Plan { rounds: 10, mix, ..ONE_THREAD }.run();
 }
@@ -182,6 +195,7 @@ fn everything_at_once_on_many_threads_matches_the_model() {
         (120, ARENAS),
         (100, TRADE),
         (6, VISITS),
+        (10, REQUESTS),
         (1, CHAINS),
         (6, LIMITS),
         (3, RELEASES),

@@ -51,6 +51,8 @@ const OPERATIONS: &[fn(&mut Actor)] = &[
     Actor::receive_handle,
     Actor::read_stats,
     Actor::verify,
+    Actor::serve_requests,
+    Actor::free_burst,
 ];
 
 /// Runs any bytes as a script, and leaves the root empty. Nothing else may use Grove meanwhile.

@@ -7,10 +7,11 @@ use std::thread;
 use grove_alloc::{Arena, settings, trim};
 
 use super::probe::{
-    address_space, assert_resident_at_most, faults, helpers, page_size, resident, wait_for_resident, wait_until,
+    address_space, assert_resident_at_most, faults, helpers, is_emulated, page_size, resident, wait_for_resident,
+    wait_until,
 };
 use super::{BURST, NEVER, SHORT, SLACK, burst, filled, with_delay};
-use crate::common::{Block, KIB, MIB, SPAN_MAX, assert_heap_is_sound, layout};
+use crate::common::{Block, KIB, MIB, SPAN_MAX, assert_heap_is_sound, blocks_in, layout, on_another_thread};
 
 /// The two ways in which memory goes back.
 #[derive(Clone, Copy)]
@@ -49,18 +50,69 @@ fn free_spans(by: By) {
     }
 }
 
-/// Keeps one block to every 64 KiB, so that no slab empties.
-fn partly_used_slabs(by: By) {
-    const SIZE: usize = KIB;
+/// Keeps one block of 1 KiB to every 64 KiB, so that no slab empties.
+fn sparse_blocks(arena: &Arena) -> Vec<Block> {
     const STRIDE: usize = 64 * KIB;
-    let before = resident();
-    let mut blocks: Vec<_> = (0..BURST / SIZE).map(|_| Block::new(SIZE)).collect();
-    blocks.retain(|block| block.addr() % STRIDE == 0);
+    let mut blocks = blocks_in(arena, BURST / KIB, KIB);
+    arena.scope(|| blocks.retain(|block| block.addr() % STRIDE == 0));
     assert!(blocks.len() > BURST / STRIDE / 2);
     blocks.shrink_to_fit();
+    blocks
+}
+
+fn partly_used_slabs(by: By) {
+    let before = resident();
+    let mut blocks = sparse_blocks(&Arena::root());
     by.shrink_to(before + blocks.len() * page_size() + SLACK);
     blocks.iter().for_each(Block::check);
-    blocks.extend((0..BURST / SIZE / 4).map(|_| Block::zeroed(layout(SIZE, 1))));
+    blocks.extend((0..BURST / KIB / 4).map(|_| Block::zeroed(layout(KIB, 1))));
+}
+
+/// A later arena fills the gaps between a dead one's survivors. It keeps some loans running, and then ends them.
+fn lent_slabs(by: By) {
+    let before = resident();
+    let survivors = sparse_blocks(&Arena::new("lender"));
+    let most = |blocks: usize| before + blocks * page_size() + SLACK;
+    by.shrink_to(most(survivors.len()));
+    let borrower = Arena::new("borrower");
+    let mut borrowed = blocks_in(&borrower, BURST / KIB, KIB);
+    borrower.scope(|| borrowed.retain(|block| block.addr() % (128 * KIB) == KIB));
+    borrowed.shrink_to_fit();
+    by.shrink_to(most(survivors.len() + borrowed.len()));
+    borrowed.extend(blocks_in(&borrower, BURST / KIB, KIB));
+    borrower.scope(|| drop(borrowed));
+    drop(borrower);
+    by.shrink_to(most(survivors.len()));
+}
+
+/// Another thread of the arena takes over a slab that waits to be purged, and frees nothing in it.
+fn stolen_slabs(by: By) {
+    let (before, arena) = (resident(), Arena::new("shared"));
+    settings::set_huge_pages(false);
+    // The first slabs are short, so they stay full.
+    let _first = blocks_in(&arena, KIB, KIB);
+    let kept = sparse_blocks(&arena);
+    // While this thread is inside, the other gets a cache and a heap of its own.
+    let (_filler, taken) = arena.scope(|| {
+        // No slab is stolen while there is a dirty span.
+        on_another_thread(|| (filled(3 * MIB, 600), arena.scope(|| Block::new(KIB))))
+    });
+    assert!(kept.iter().any(|block| block.addr().abs_diff(taken.addr()) < 64 * KIB), "no slab was stolen");
+    by.shrink_to(before + kept.len() * page_size() + 5 * MIB + SLACK);
+    // One slab is lost in the resident set, so this looks at the pages beside the block.
+    let is_purged = || is_emulated() || resident_pages(taken.addr(), 32 * KIB) <= 2;
+    if let By::Waiting = by {
+        wait_until("the stolen slab is purged", is_purged);
+    }
+    assert!(is_purged());
+}
+
+/// How many are resident of the pages that cover `len` bytes from the page of `addr`.
+fn resident_pages(addr: usize, len: usize) -> usize {
+    let (start, mut pages) = (addr - addr % page_size(), vec![0; len.div_ceil(page_size())]);
+    // SAFETY: there is a byte for each page, and the range is not accessed.
+    assert_eq!(unsafe { libc::mincore(start as *mut _, len, pages.as_mut_ptr()) }, 0);
+    pages.into_iter().filter(|page| page & 1 == 1).count()
 }
 
 /// Each thread frees less than its cache takes, so nothing reaches the heaps.
@@ -166,6 +218,8 @@ macro_rules! both_ways {
 both_ways!(
     free_spans,
     partly_used_slabs,
+    lent_slabs,
+    stolen_slabs,
     idle_caches,
     caches_filled_in_their_sleep,
     idle_arenas,
@@ -185,6 +239,27 @@ fn trim_gives_the_bytes_that_it_returned_and_then_has_none_left() {
             assert!(returned.abs_diff(full - resident()) <= 2 * MIB);
             assert_eq!(trim(), 0);
         }
+    });
+}
+
+#[test]
+fn a_small_arena_that_is_made_after_a_big_one_stays_small() {
+    with_delay(NEVER, || {
+        const COUNT: usize = 200;
+        settings::set_huge_pages(false);
+        let big_then_small = || {
+            let big = Arena::new("big");
+            // Building and dropping in turns makes the longest bins.
+            (0..2).for_each(|_| big.scope(|| drop([16, 32, 48, 64].map(|size| filled(100 * KIB, size)))));
+            drop(big);
+            let small = Arena::new("small");
+            (small.scope(|| Block::new(32)), small)
+        };
+        let _first = big_then_small();
+        trim();
+        let before = resident();
+        let _kept = [(); COUNT].map(|()| big_then_small());
+        By::Trimming.shrink_to(before + COUNT * (12 * KIB + 2 * page_size()));
     });
 }
 
