@@ -75,7 +75,7 @@ impl Arena {
     pub fn set_shared_limit(&self, bytes: Option<usize>) -> Result<(), InvalidSetting> {
         self.change_bounds(false, |bounds| Bounds { shared: bytes, ..bounds })
             .map_err(|(shared, hard, _)| invalid(self.name(), "shared_limit", shared, Rule::AtMostHardLimit(hard)))?;
-        self.0.node().enforce_shared_limits();
+        self.0.node().enforce_shared_limits(usize::MAX);
         watcher::start_if_needed();
         Ok(())
     }

@@ -155,13 +155,14 @@ impl Arena {
     /// That includes blocks which the code inside made without saying so: a lazy static or a
     /// thread-local that it was the first to use, the buffer of `stdout`, a channel's nodes, a
     /// panic's payload. A region, pool, interner or uniquer in one of the arenas is dropped
-    /// beforehand, or forgotten.
+    /// beforehand, or forgotten. A future that has waited [`within_limit`](FutureExt::within_limit), with a
+    /// waker that lies in one of the arenas, is dropped beforehand.
     pub unsafe fn release(&self) -> Result<(), ArenaBusy> {
         let _releasing = crate::engine::hooks::before_release();
         let occupied = if self.0.node().is_root() {
             None
         } else {
-            let tree = Tree::lock();
+            let tree = Tree::lock_for_release(self.0.node());
             // SAFETY: the caller's promise.
             let Err(busy) = (unsafe { tree.release(self.0.node()) }) else {
                 drop(tree);

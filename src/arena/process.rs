@@ -69,7 +69,8 @@ pub fn pressure() -> f32 {
 /// although free memory has been purged: as it grows there, and every second while it stays.
 ///
 /// That is the moment to drop caches, before requests are shed. Callbacks run in turn on a thread of Grove's,
-/// never inside an allocation, so they may allocate and take locks. With the
+/// never inside an allocation, so they may allocate and take locks. Keep them short, since
+/// that thread also wakes the futures that are shed. With the
 /// [helper thread](crate::settings::set_helper_thread) off, they run only at the end of a poll of
 /// [`within_limit`](super::FutureExt::within_limit).
 pub fn on_pressure(f: impl FnMut(ProcessStats) + Send + 'static) {

@@ -22,7 +22,7 @@ impl Watch {
         if !node.account.is_gauged.load(Relaxed) {
             Tree::lock().gauge(node);
         }
-        node.budget.add_sheddable();
+        node.add_watch();
         Watch { waiter: None, arena }
     }
 
@@ -47,7 +47,7 @@ impl Watch {
 impl Drop for Watch {
     #[inline]
     fn drop(&mut self) {
-        self.arena.0.get().budget.remove_sheddable();
+        self.arena.0.get().remove_watch();
     }
 }
 

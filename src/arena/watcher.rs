@@ -33,6 +33,7 @@ fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
 
 pub(super) fn add_callback(callback: Callback) {
     lock(&CALLBACKS).push(callback);
+    alarm::note_callback();
     note_waiter();
     if limit::is_near() {
         alarm::raise(PRESSURE);
@@ -90,6 +91,7 @@ fn watch() {
     while !alarm::take(STOP) {
         if reminder.take_if(|due| os::now() >= *due).is_some() {
             alarm::raise(PRESSURE);
+            alarm::answer_pressure(|| limit::enforce(0, || None));
         }
         if answer() {
             reminder = Some(os::now() + REMINDER);
@@ -114,8 +116,15 @@ fn answer() -> bool {
         each_marked(|waker| drop(catch_unwind(AssertUnwindSafe(|| waker.wake()))));
     }
     let is_near = alarm::take(PRESSURE) && limit::is_near();
+    if is_near {
+        alarm::answer_pressure(call_back);
+    }
+    is_near
+}
+
+fn call_back() {
     // They run with no lock held, so that one may add another.
-    let mut callbacks = if is_near { core::mem::take(&mut *lock(&CALLBACKS)) } else { Vec::new() };
+    let mut callbacks = core::mem::take(&mut *lock(&CALLBACKS));
     if !callbacks.is_empty() {
         let stats = process_stats();
         callbacks.iter_mut().for_each(|callback| drop(catch_unwind(AssertUnwindSafe(|| callback(stats)))));
@@ -123,5 +132,4 @@ fn answer() -> bool {
         callbacks.append(&mut added);
         *added = callbacks;
     }
-    is_near
 }

@@ -61,7 +61,7 @@ extern "C" fn after() {
 extern "C" fn in_child() {
     os::note_fork();
     crate::engine::cache::CacheOwner::note_fork();
-    tree::alarm::IS_WATCHED.store(false, core::sync::atomic::Ordering::Relaxed);
+    tree::alarm::note_fork();
     hooks::in_child();
     after();
     purge::restart_after_fork();

@@ -141,3 +141,37 @@ fn the_variable_takes_a_size_or_a_share() {
     let complaint = read("lots");
     assert!(complaint.contains(r#"GROVE_MEMORY_LIMIT="lots" is not understood"#) && complaint.ends_with("None\n"));
 }
+
+#[test]
+fn callbacks_get_their_turn_before_a_job_is_shed_for_a_cache() {
+    static CACHE: Mutex<Vec<Vec<u8>>> = Mutex::new(Vec::new());
+    isolated(|| {
+        on_pressure(|_| CACHE.lock().unwrap().clear());
+        settings::set_memory_limit(Some(64 * MIB));
+        // The wait is short, so a busy machine may miss it now and then.
+        let is_spared = |_| {
+            *CACHE.lock().unwrap() = filled(40 * MIB, MIB);
+            let job = job(&Arena::root());
+            let held = job.scope(|| Vec::<u8>::with_capacity(30 * MIB));
+            drop(black_box(held));
+            trim();
+            !is_shed(&job) || {
+                std::thread::sleep(Duration::from_millis(1100));
+                false
+            }
+        };
+        assert!((0..10).any(is_spared));
+    });
+}
+
+#[test]
+fn a_hog_that_reuses_the_memory_of_the_last_is_shed_too() {
+    isolated(|| {
+        settings::set_memory_limit(Some(64 * MIB));
+        for _ in 0..3 {
+            let hog = job(&Arena::root());
+            let _held = bytes_in(&hog, 80 * MIB);
+            assert!(is_shed(&hog));
+        }
+    });
+}

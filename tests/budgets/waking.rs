@@ -9,7 +9,7 @@ use std::time::Duration;
 use grove_alloc::{Arena, FutureExt, LimitExceeded, settings};
 
 use crate::common::{MIB, isolated};
-use crate::{bytes_in, is_shed, tenant};
+use crate::{bytes_in, is_shed, job, tenant};
 
 struct Signal(mpsc::Sender<()>);
 
@@ -116,4 +116,19 @@ fn an_arena_is_sheddable_only_while_a_future_runs_within_its_limit() {
     drop(Parked::new(&done, 0));
     let _held = bytes_in(&done, 6 * MIB);
     assert!(!is_shed(&done));
+}
+
+#[test]
+fn a_tenant_with_a_task_of_its_own_neither_pays_for_its_hog_nor_stays_shed() {
+    let server = tenant(8 * MIB);
+    let customer = server.child("customer");
+    let mut chores = Parked::new(&customer, MIB);
+    let hog = job(&customer);
+    drop(bytes_in(&hog, 8 * MIB));
+    assert!(is_shed(&hog) && chores.poll().is_pending());
+
+    let held = bytes_in(&customer, 8 * MIB);
+    assert!(is_shed(&customer) && chores.poll().is_ready());
+    drop(held);
+    assert!(job(&customer).check_limit().is_ok());
 }

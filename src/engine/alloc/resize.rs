@@ -157,13 +157,13 @@ unsafe fn relocate(block: Addr, old: Layout, new: Layout, owner: Ptr<Node>, limi
     // SAFETY: the caller's promise. The new block is apart from the old one.
     unsafe {
         if let Some(resized) = heap::resize(block, owner.account(), routes, old.align(), limits)? {
-            purge::poll_after_alloc(owner, slow::own_cache);
+            purge::poll_after_alloc(owner, new.size(), slow::own_cache);
             purge::poll();
             return Ok(resized);
         }
         let fill = if new.size() > old.size() { Fill::Copy(old.size()) } else { Fill::Anything };
         let moved = source.take(new, fill, limits)?;
-        purge::poll_after_alloc(owner, slow::own_cache);
+        purge::poll_after_alloc(owner, new.size(), slow::own_cache);
         copy(block, moved, old.size().min(new.size()));
         slow::free_anywhere(block, old);
         Ok(moved)

@@ -78,7 +78,7 @@ unsafe fn alloc_in_current(layout: Layout, fill: Fill) -> *mut u8 {
     }
     let taken = Source::current().take(layout, fill, Limits::Enforced);
     let block = taken.map_or_else(|shortfall| alloc_again(layout, fill, shortfall), Some);
-    purge::poll_after_alloc(thread::with(|thread| thread.current()), own_cache);
+    purge::poll_after_alloc(thread::with(|thread| thread.current()), layout.size(), own_cache);
     block.inspect(|_| thread::record(Event::Alloc(layout.size()))).map_or(null_mut(), Addr::ptr)
 }
 

@@ -21,7 +21,7 @@ pub(super) unsafe fn alloc(layout: Layout, fill: Fill) -> *mut u8 {
     let attempt = |limits| unsafe { pass_through::alloc(account, layout, fill, limits) };
     let again = |shortfall| oom::retry(&Handle::of(arena), layout, shortfall, attempt);
     let block = attempt(Limits::Enforced).map_or_else(again, Some);
-    purge::enforce_limits(thread::with(|thread| thread.current()), || None);
+    purge::enforce_limits(thread::with(|thread| thread.current()), layout.size(), || None);
     block.inspect(|_| thread::record(Event::Alloc(layout.size()))).unwrap_or(null_mut())
 }
 
@@ -38,7 +38,7 @@ pub(super) unsafe fn realloc(block: *mut u8, old: Layout, new: Layout) -> *mut u
     };
     if let Some(block) = resized.filter(|_| alarm::may_shed()) {
         // SAFETY: the block is live.
-        purge::enforce_limits(unsafe { Handle::owner_of(Addr::of(block), Route::of(new)) }.node(), || None);
+        purge::enforce_limits(unsafe { Handle::owner_of(Addr::of(block), Route::of(new)) }.node(), new.size(), || None);
     }
     resized.inspect(|_| thread::record(Event::Realloc(old.size(), new.size()))).unwrap_or(null_mut())
 }

@@ -9,6 +9,7 @@
 //!
 //! Only the allowance is charged. It pays for a new block before the arena is charged for more.
 
+use super::sizing::BATCH_BYTES;
 use super::{Cache, Role, TABLED_MAX, Vacancy};
 use crate::base::raw::{Addr, Ptr};
 use crate::engine::class::Class;
@@ -16,7 +17,7 @@ use crate::engine::heap::{Heap, Limits, Locked, Shortfall};
 use crate::engine::slab::SLAB_MAX;
 
 /// The small blocks that may count in a peak, besides an eighth of what is live.
-const TOLERATED: usize = 52 << 10;
+const TOLERATED: usize = 56 << 10;
 /// Each takes a quarter or more of a bin, but blocks from other shards stay.
 const MOST_LAPS: usize = 16;
 
@@ -126,10 +127,12 @@ impl Cache {
         let (Role::Arena, lacking @ 1..) = (self.role.get(), heap.lacks(bytes)) else { return };
         let level = heap.account().map_or(0, |account| account.own.level());
         self.unreviewed.set(self.unreviewed.get().saturating_add(heap.ample(lacking)));
-        if level > TOLERATED && self.unreviewed.get() >= level / 16 && heap.is_tight(lacking) {
+        // Most of a batch stays in its bin.
+        let coming = bytes.min(BATCH_BYTES);
+        if level + coming > TOLERATED && self.unreviewed.get() >= level / 32 && heap.is_tight(lacking) {
             self.unreviewed.set(0);
             let held = self.bytes_in((0..TABLED_COUNT).map(Class::from_index));
-            let tolerated = TOLERATED + level.saturating_sub(held) / 8;
+            let tolerated = TOLERATED - coming + level.saturating_sub(held) / 8;
             if held > tolerated {
                 self.thin_out(shard, heap, held - tolerated + tolerated / 16);
             }

@@ -18,7 +18,7 @@ const MOST_SPAN_ROOM: usize = 8 << 20;
 /// A little under a power of two, so that the classes which are one need no larger stack for a few last blocks.
 const BIN_BYTES: usize = 126 << 10;
 const FIRST_BATCH_BYTES: usize = 128;
-const BATCH_BYTES: usize = 16 << 10;
+pub(super) const BATCH_BYTES: usize = 16 << 10;
 
 fn most_room(class: Class) -> usize {
     if class.is_small() { class.divisor().divide(BIN_BYTES).clamp(12, MOST_ROOM) } else { 4 }

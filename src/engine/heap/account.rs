@@ -240,7 +240,7 @@ impl Heap {
         let needed = bytes - self.credit.get();
         let bought = match self.account.get() {
             None => needed,
-            Some(account) => match needed + account.slack(self.out_bytes.get()) {
+            Some(account) => match needed + account.slack(self.charged_bytes()) {
                 ample if account.charge(ample, Limits::Enforced) => ample,
                 _ if account.charge(needed, limits) => needed,
                 _ => return Err(Shortfall::Limit(bytes)),
@@ -248,6 +248,12 @@ impl Heap {
         };
         add(&self.credit, bought);
         Ok(())
+    }
+
+    /// What is handed out and not exempt.
+    #[inline]
+    fn charged_bytes(&self) -> usize {
+        self.out_bytes.get().saturating_sub(self.exempt_bytes.get())
     }
 
     /// What a charge of `bytes` would have to buy.
@@ -258,7 +264,7 @@ impl Heap {
 
     /// What it buys when it lacks `bytes`.
     pub fn ample(&self, bytes: usize) -> usize {
-        bytes.saturating_add(self.account.get().map_or(0, |account| account.slack(self.out_bytes.get())))
+        bytes.saturating_add(self.account.get().map_or(0, |account| account.slack(self.charged_bytes())))
     }
 
     /// Whether buying `bytes` would raise the arena's peak, or meet a ceiling.
@@ -323,7 +329,7 @@ impl Heap {
     #[inline]
     pub(super) fn trim_credit(&self) {
         if let Some(account) = self.account.get() {
-            let slack = account.slack(self.out_bytes.get());
+            let slack = account.slack(self.charged_bytes());
             if self.credit.get() > 2 * slack {
                 account.discharge(self.credit.replace(slack) - slack);
             }

@@ -27,7 +27,7 @@ local! {
 }
 
 local! {
-    /// Whether this thread has added to the footprint.
+    /// Whether this thread may have added to the memory in use.
     static HAS_GROWN: core::cell::Cell<bool> = core::cell::Cell::new(false);
 }
 
@@ -108,7 +108,7 @@ pub(crate) fn note_growth() {
     HAS_GROWN.with(|has_grown| has_grown.set(true));
 }
 
-/// Whether this thread has added to the footprint since this last said so.
+/// Whether this thread may have added to the memory in use since this last said so.
 #[inline]
 pub(crate) fn take_growth() -> bool {
     HAS_GROWN.with(core::cell::Cell::take)

@@ -8,6 +8,7 @@ use core::time::Duration;
 
 use super::heuristic::AtomicUsize;
 use super::{Pages, backlog, total_used};
+use crate::base::settings;
 use crate::base::sync::global;
 
 const FIRST_MARK: usize = 2 << 20;
@@ -81,7 +82,6 @@ impl Marks {
 
     pub fn note_cold(&mut self, bytes: usize) {
         self.cold = self.cold.wrapping_add(bytes);
-        backlog::note_growth();
     }
 }
 
@@ -122,6 +122,9 @@ impl Pages {
     /// Ends every operation that changes the figures above.
     #[inline]
     pub(super) fn note_change(&mut self) {
+        if settings::memory_limit().is_some() {
+            backlog::note_growth();
+        }
         let (used, waiting, backlog) = (self.used(), self.waiting(), self.backlog());
         self.marks.unused = self.marks.unused.min(waiting);
         self.publish_figures();

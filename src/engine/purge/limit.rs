@@ -1,6 +1,6 @@
 //! Keeping the process's footprint under its memory limit.
 //!
-//! Only growth starts anything. So a program whose live data is above the limit, but steady, pays nothing.
+//! Only a visit to the page layer starts anything, and at a steady level little follows.
 
 use core::time::Duration;
 
@@ -27,10 +27,11 @@ static REVIEW: Review = Review::new();
 pub(super) struct LastPurge {
     next_at: Duration,
     footprint: usize,
+    passed_at: Option<Duration>,
 }
 
 impl LastPurge {
-    pub const NONE: LastPurge = LastPurge { next_at: Duration::ZERO, footprint: 0 };
+    pub const NONE: LastPurge = LastPurge { next_at: Duration::ZERO, footprint: 0, passed_at: None };
 }
 
 pub(crate) fn footprint() -> usize {
@@ -46,38 +47,43 @@ pub(crate) fn is_near() -> bool {
     settings::memory_limit().is_some_and(|limit| footprint() > limit - limit / 10)
 }
 
-/// Follows an allocation. No lock is held, and `own` gives the caller's cache.
+/// Follows an allocation of `size`. No lock is held, and `own` gives the caller's cache.
 #[inline]
-pub(super) fn poll(own: fn() -> Option<Ptr<Cache>>) {
+pub(super) fn poll(size: usize, own: fn() -> Option<Ptr<Cache>>) {
     if settings::memory_limit().is_some() && (backlog::take_growth() || pass_through::is_on()) {
-        enforce(own);
+        enforce(size, own);
     }
 }
 
 /// Follows a change of the limit.
 pub(crate) fn restart() {
-    REVIEW.restart();
     lock().for_limit = LastPurge::NONE;
-    enforce(|| None);
+    enforce(usize::MAX, || None);
 }
 
 #[inline(never)]
-fn enforce(own: fn() -> Option<Ptr<Cache>>) {
-    let Some(limit) = settings::memory_limit().filter(|_| is_near()) else { return };
-    REVIEW.run_if_due(limit, footprint, || {
-        if !pass_through::is_on() {
-            purge(limit, own());
-        }
-        if is_near() {
+pub(crate) fn enforce(size: usize, own: fn() -> Option<Ptr<Cache>>) {
+    let Some(limit) = settings::memory_limit() else { return };
+    // Either may rise without the other.
+    let level = || footprint() / 2 + needed() / 2;
+    if !is_near() {
+        return REVIEW.note_below(limit, level());
+    }
+    REVIEW.run_if_due(limit, size, level, || {
+        let is_first = !pass_through::is_on() && purge(limit, own());
+        if needed() > limit && is_first {
+            alarm::raise_pressure_and_wait();
+        } else if is_near() {
             alarm::raise(alarm::PRESSURE);
         }
         if needed() > limit {
-            tree::shed(Node::root(), limit, |_| needed());
+            tree::shed(Node::root(), limit, Some(needed));
         }
     });
 }
 
-fn purge(limit: usize, own: Option<Ptr<Cache>>) {
+/// True if the limit is passed all the same, and was not a moment ago.
+fn purge(limit: usize, own: Option<Ptr<Cache>>) -> bool {
     let (mut history, start) = (lock(), os::now());
     let last = &mut history.for_limit;
     // Memory that comes and goes at a steady level would only be faulted in again.
@@ -88,6 +94,7 @@ fn purge(limit: usize, own: Option<Ptr<Cache>>) {
         collect_idle_caches();
         purge_heaps(Reach::All);
         let end = os::now();
-        *last = LastPurge { next_at: end + end.saturating_sub(start) * PAUSE_FACTOR, footprint: before };
+        (last.next_at, last.footprint) = (end + end.saturating_sub(start) * PAUSE_FACTOR, before);
     }
+    needed() > limit && last.passed_at.replace(start).is_none_or(|then| start > then + STEADY_PAUSE)
 }

@@ -65,21 +65,21 @@ pub(crate) fn poll() {
 ///
 /// It also relieves pressure, before the program has touched its new block. `own` gives the caller's cache.
 #[inline]
-pub(crate) fn poll_after_alloc(arena: Ptr<Node>, own: fn() -> Option<Ptr<Cache>>) {
+pub(crate) fn poll_after_alloc(arena: Ptr<Node>, size: usize, own: fn() -> Option<Ptr<Cache>>) {
     if backlog::is_due() && !helper::is_dependable() {
         run_due_round();
     }
     if backlog::take_pressure() {
         pressure::relieve(own());
     }
-    enforce_limits(arena, own);
+    enforce_limits(arena, size, own);
 }
 
 /// Sheds what has to go after an allocation in `arena`, which the caller keeps alive. No lock is held.
 #[inline]
-pub(crate) fn enforce_limits(arena: Ptr<Node>, own: fn() -> Option<Ptr<Cache>>) {
-    arena.enforce_shared_limits();
-    limit::poll(own);
+pub(crate) fn enforce_limits(arena: Ptr<Node>, size: usize, own: fn() -> Option<Ptr<Cache>>) {
+    arena.enforce_shared_limits(size);
+    limit::poll(size, own);
 }
 
 #[cold]

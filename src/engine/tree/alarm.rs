@@ -4,6 +4,7 @@ use core::sync::atomic::Ordering::{AcqRel, Relaxed};
 use core::sync::atomic::{AtomicBool, AtomicU32};
 use core::time::Duration;
 
+use crate::base::sync::local;
 use crate::base::{os, settings};
 
 /// An arena has been marked, so futures may have to be woken.
@@ -13,10 +14,55 @@ pub(crate) const PRESSURE: u32 = 2;
 /// The thread that waits for alarms is to exit.
 pub(crate) const STOP: u32 = 4;
 
+const LONGEST_WAIT: Duration = Duration::from_millis(100);
+
 static RAISED: AtomicU32 = AtomicU32::new(0);
 static HAS_SHARED_LIMIT: AtomicBool = AtomicBool::new(false);
 /// Whether a thread waits for alarms. A forked child has none.
 pub(crate) static IS_WATCHED: AtomicBool = AtomicBool::new(false);
+
+static FORKS: AtomicU32 = AtomicU32::new(0);
+/// It changes when a round of callbacks ends, and is zero if there are none.
+static ROUNDS: AtomicU32 = AtomicU32::new(0);
+
+local! {
+    static IS_ANSWERING: core::cell::Cell<bool> = core::cell::Cell::new(false);
+}
+
+pub(super) fn forks() -> u32 {
+    FORKS.load(Relaxed)
+}
+
+#[allow(dead_code, reason = "only Unix forks")]
+pub(crate) fn note_fork() {
+    FORKS.fetch_add(1, Relaxed);
+    IS_WATCHED.store(false, Relaxed);
+    super::walk::Visit::forget_all();
+}
+
+pub(crate) fn note_callback() {
+    let _ = ROUNDS.compare_exchange(0, 1, Relaxed, Relaxed);
+}
+
+/// Runs a round of callbacks.
+pub(crate) fn answer_pressure(round: impl FnOnce()) {
+    IS_ANSWERING.with(|is_answering| is_answering.set(true));
+    round();
+    IS_ANSWERING.with(|is_answering| is_answering.set(false));
+    let _ = ROUNDS.fetch_update(Relaxed, Relaxed, |round| (round != 0).then(|| round.wrapping_add(1).max(1)));
+    os::wake_one(&ROUNDS);
+}
+
+/// Waits for a round of callbacks to end, but not for long: one may need a lock that the caller holds.
+pub(crate) fn raise_pressure_and_wait() {
+    let (round, deadline) = (ROUNDS.load(Relaxed), os::now() + LONGEST_WAIT);
+    raise(PRESSURE);
+    if round != 0 && IS_WATCHED.load(Relaxed) && !IS_ANSWERING.with(core::cell::Cell::get) {
+        while let Some(left) = deadline.checked_sub(os::now()).filter(|_| ROUNDS.load(Relaxed) == round) {
+            os::wait(&ROUNDS, round, Some(left));
+        }
+    }
+}
 
 pub(crate) fn raise(alarm: u32) {
     if RAISED.fetch_or(alarm, AcqRel) == 0 && !cfg!(all(loom, test)) {

@@ -75,25 +75,35 @@ impl Budget {
         self.sheddable.load(Relaxed) != 0
     }
 
-    /// The arena is gauged.
-    #[inline]
-    pub fn add_sheddable(&self) {
-        self.sheddable.fetch_add(1, Relaxed);
-    }
-
-    #[inline]
-    pub fn remove_sheddable(&self) {
-        self.sheddable.fetch_sub(1, Relaxed);
-    }
-
     pub(super) fn mark_shed(&self, limit: usize) {
         self.shed_for.store(limit, Relaxed);
         self.marks.fetch_or(SHED, core::sync::atomic::Ordering::Release);
+        if !self.is_sheddable() {
+            // Its last future has ended meanwhile.
+            self.marks.fetch_and(!SHED, Relaxed);
+        }
         alarm::raise(alarm::MARKS);
     }
 }
 
 impl Node {
+    /// The arena is gauged. If it was shed for earlier futures, which have all ended, it starts afresh.
+    #[inline]
+    pub fn add_watch(&self) {
+        if self.budget.sheddable.fetch_add(1, Relaxed) == 0 && self.budget.is_marked() {
+            self.budget.marks.fetch_and(!SHED, Relaxed);
+        }
+    }
+
+    /// An arena with children is not left shed, which would fail all its later ones.
+    #[inline]
+    pub fn remove_watch(&self) {
+        if self.budget.sheddable.fetch_sub(1, Relaxed) == 1 && self.budget.is_marked() && self.branches.get().is_some()
+        {
+            self.budget.marks.fetch_and(!SHED, Relaxed);
+        }
+    }
+
     #[inline]
     pub(super) fn start_budget(&self, bounds: Bounds, is_sheddable: bool) {
         self.budget.marks.store(0, Relaxed);
@@ -107,7 +117,7 @@ impl Node {
         self.budget.hard.store(bounds.hard.unwrap_or(UNLIMITED), Relaxed);
         self.budget.shared.store(bounds.shared.unwrap_or(UNLIMITED), Relaxed);
         if bounds.shared.is_some() {
-            self.budget.review.restart();
+            self.budget.review.note_below(UNLIMITED, 0);
             alarm::note_shared_limit();
         }
         self.update_ceiling();

@@ -1,12 +1,30 @@
 //! Freeing all that a subtree holds.
 
+use core::time::Duration;
+
 use super::node::state::{self, SHUT};
+use super::walk::Visit;
 use super::{Node, Tree};
+use crate::base::os;
 use crate::base::raw::Ptr;
 use crate::base::sync::Ordering;
 use crate::engine::{hooks, pass_through};
 
 impl Tree {
+    /// Locks the tree at a moment when no arena below `top` is kept from leaving its blocks to one above it
+    /// by a handle of Grove's own.
+    pub fn lock_for_release(top: Ptr<Node>) -> Tree {
+        let leaves = |node: Ptr<Node>| node.heir().is_some_and(|heir| heir.depth.get() < top.depth.get());
+        loop {
+            let tree = Tree::lock();
+            if !Visit::is_any_under_way() || !tree.subtree(top).skip(1).any(leaves) {
+                return tree;
+            }
+            drop(tree);
+            os::sleep(Duration::from_micros(100));
+        }
+    }
+
     /// Frees every block of `top`, which is not the root, and of its descendants. If a thread is
     /// inside one of them it frees nothing, and gives that one.
     ///

@@ -2,9 +2,10 @@
 //!
 //! The thread whose allocation passes it walks the subtree, and holds one shard's lock at a time.
 
-use core::sync::atomic::Ordering::{AcqRel, Relaxed};
-use core::sync::atomic::{AtomicU8, AtomicU32, AtomicUsize};
+use core::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed};
+use core::sync::atomic::{AtomicU32, AtomicUsize};
 
+use super::walk::Visit;
 use super::{Handle, Node, alarm, walk};
 use crate::base::os;
 use crate::base::raw::Ptr;
@@ -15,18 +16,25 @@ const CANDIDATES: usize = 32;
 const SMALL: usize = 16;
 /// Small arenas are spared if what cannot be shed leaves them less than this part of the limit.
 const LEFT: usize = 8;
-/// A level that has moved by this part of the limit is reviewed at once.
+/// Unless that is over the limit, they are spared only while they hold less than this part of it together.
+const FEW: usize = 4;
+/// Sheddable arenas that are nested deeper than this count to the one around them.
+const MOST_NESTED: usize = 8;
+/// A level that has risen by this part of the limit, or a block of that size, is reviewed at once.
 const STEP: usize = 64;
 /// Any other waits this many times as long as the last review took.
 const PAUSE_FACTOR: u32 = 16;
 
-const RUNNING: u8 = 1;
-const AGAIN: u8 = 2;
+const MOST_ROUNDS: usize = 8;
+
+const RUNNING: u32 = 1;
+const AGAIN: u32 = 2;
 
 /// When a limit was last reviewed. Charges run ahead of the live bytes, and what has been shed takes
 /// time to go, so a level may stay above its limit.
 pub(crate) struct Review {
-    state: AtomicU8,
+    /// The flags above, over the number of forks. A child has not the thread that set them.
+    state: AtomicU32,
     level: AtomicUsize,
     /// In wrapping microseconds.
     ended: AtomicU32,
@@ -40,36 +48,47 @@ fn micros() -> u32 {
 impl Review {
     pub const fn new() -> Review {
         Review {
-            state: AtomicU8::new(0),
+            state: AtomicU32::new(0),
             level: AtomicUsize::new(0),
             ended: AtomicU32::new(0),
             pause: AtomicU32::new(0),
         }
     }
 
-    pub fn restart(&self) {
-        self.pause.store(0, Relaxed);
+    /// Has the next pass of the limit reviewed at once, if `level` is well below it.
+    #[inline]
+    pub fn note_below(&self, limit: usize, level: usize) {
+        if level < limit - limit / STEP && self.level.load(Relaxed) != 0 {
+            self.level.store(0, Relaxed);
+        }
     }
 
-    /// Runs `review` if it is due at `level`, or has the thread that is running it do so again.
-    pub fn run_if_due(&self, limit: usize, level: impl Fn() -> usize, review: impl Fn()) {
-        let has_moved = || level().abs_diff(self.level.load(Relaxed)) >= limit / STEP;
-        if !has_moved() && micros().wrapping_sub(self.ended.load(Relaxed)) < self.pause.load(Relaxed) {
+    /// Runs `review` if it is due at `level` after a block of `size`, or has the thread that is running it do so again.
+    pub fn run_if_due(&self, limit: usize, size: usize, level: impl Fn() -> usize, review: impl Fn()) {
+        let has_risen = || level().saturating_sub(self.level.load(Relaxed)) >= limit / STEP;
+        if size < limit / STEP
+            && !has_risen()
+            && micros().wrapping_sub(self.ended.load(Relaxed)) < self.pause.load(Relaxed)
+        {
             return;
         }
-        if self.state.fetch_or(RUNNING | AGAIN, AcqRel) & RUNNING != 0 {
+        let running = alarm::forks() << 2 | RUNNING;
+        if self.state.swap(running | AGAIN, AcqRel) | AGAIN == running | AGAIN {
             return;
         }
-        // Others may keep it moving, and this thread has work of its own.
-        for _ in 0..4 {
-            self.state.swap(RUNNING, AcqRel);
+        // Others may keep it rising, and this thread has work of its own.
+        for _ in 0..MOST_ROUNDS {
+            self.state.swap(running, AcqRel);
             self.level.store(level(), Relaxed);
             let start = micros();
             review();
             let end = micros();
             self.ended.store(end, Relaxed);
             self.pause.store(end.wrapping_sub(start).saturating_mul(PAUSE_FACTOR), Relaxed);
-            if self.state.load(Relaxed) & AGAIN == 0 || !has_moved() {
+            if self.state.compare_exchange(running, 0, AcqRel, Acquire).is_ok() {
+                return;
+            }
+            if !has_risen() {
                 break;
             }
         }
@@ -78,20 +97,23 @@ impl Review {
 }
 
 impl Ptr<Node> {
-    /// Sheds for the shared limits of this arena, which the caller keeps alive, and its ancestors. No lock is held.
+    /// Sheds for the shared limits of this arena, which the caller keeps alive, and its ancestors, after it has
+    /// taken a block of `size`. No lock is held.
     #[inline]
-    pub fn enforce_shared_limits(self) {
+    pub fn enforce_shared_limits(self, size: usize) {
         if alarm::has_shared_limit() {
-            self.review_shared_limits();
+            self.review_shared_limits(size);
         }
     }
 
     #[inline(never)]
-    fn review_shared_limits(self) {
+    fn review_shared_limits(self, size: usize) {
         for node in self.account().gauged().map(Node::of) {
             let (limit, level) = (node.budget.shared.load(Relaxed), || node.account.total.level());
-            if limit != super::budget::UNLIMITED && level() > limit {
-                node.budget.review.run_if_due(limit, level, || shed(node, limit, |live| live));
+            match limit {
+                super::budget::UNLIMITED => {}
+                _ if level() > limit => node.budget.review.run_if_due(limit, size, level, || shed(node, limit, None)),
+                _ => node.budget.review.note_below(limit, level()),
             }
         }
     }
@@ -110,22 +132,27 @@ struct Census {
 impl Census {
     fn take(top: Ptr<Node>) -> Census {
         let mut census = Census::default();
-        // The outermost sheddable arena that the walk is in, which holds more than any below it.
-        let mut open: Option<(usize, Handle)> = None;
+        // The sheddable arenas that the walk is in. A tenant with a task of its own must not pay for its hog.
+        let (mut open, mut count) = ([const { None::<(usize, Handle)> }; MOST_NESTED], 0);
         for arena in walk(Handle::of(top)) {
             let (node, live) = (arena.node(), arena.rough_live_bytes());
-            census.live += live;
-            open.take_if(|(_, outer)| node.depth.get() <= outer.get().depth.get())
-                .into_iter()
-                .for_each(|it| census.add(it));
-            match &mut open {
-                Some((bytes, _)) => *bytes += live,
-                None if node != top && node.budget.is_sheddable() => open = Some((live, arena)),
-                None => continue,
+            let has_ended = |(_, outer): &mut (usize, Handle)| node.depth.get() <= outer.get().depth.get();
+            while let Some(ended) = open[..count].last_mut().and_then(|last| last.take_if(has_ended)) {
+                census.add(ended);
+                count -= 1;
             }
-            census.marked += if node.marked().is_some() { live } else { 0 };
+            let is_marked = node.marked().is_some();
+            if node != top && node.budget.is_sheddable() && count < MOST_NESTED {
+                open[count] = Some((0, arena));
+                count += 1;
+            }
+            census.live += live;
+            if let Some(Some((bytes, _))) = open[..count].last_mut() {
+                *bytes += live;
+                census.marked += if is_marked { live } else { 0 };
+            }
         }
-        open.into_iter().for_each(|it| census.add(it));
+        open.into_iter().flatten().for_each(|ended| census.add(ended));
         census
     }
 
@@ -141,13 +168,18 @@ impl Census {
 }
 
 /// Marks the largest sheddable arenas below `top` until those that are marked would bring it under `limit`.
-/// `usage` tells what counts against that, given the live bytes.
-pub(crate) fn shed(top: Ptr<Node>, limit: usize, usage: impl Fn(usize) -> usize) {
+/// What counts against that is the live bytes, or what `resident` gives.
+pub(crate) fn shed(top: Ptr<Node>, limit: usize, resident: Option<fn() -> usize>) {
+    let _visit = Visit::begin();
     loop {
+        let before = resident.map(|resident| resident());
         let census = Census::take(top);
-        let usage = usage(census.live);
+        // An arena that is marked may grow or go meanwhile, and neither must cost another.
+        let usage = before.zip(resident).map_or(census.live, |(before, resident)| before.min(resident()));
         let mut excess = usage.saturating_sub(census.marked).saturating_sub(limit);
-        let least = if usage.saturating_sub(census.sheddable) > limit - limit / LEFT { limit / SMALL } else { 0 };
+        let fixed = usage.saturating_sub(census.sheddable);
+        let spares_small = fixed > limit || (fixed > limit - limit / LEFT && census.sheddable <= limit / FEW);
+        let least = if spares_small { limit / SMALL } else { 0 };
         for candidate in &census.candidates {
             let Some((bytes, arena)) = candidate.as_ref().filter(|(bytes, _)| excess > 0 && *bytes >= least) else {
                 return;

@@ -5,6 +5,7 @@
 
 use core::time::Duration;
 
+use super::walk::Visit;
 use super::{Handle, Node, Parts, Stats, Tree};
 use crate::base::os;
 use crate::base::raw::Ptr;
@@ -37,6 +38,7 @@ impl Handle {
 fn sum_of_subtree(top: Ptr<Node>) -> Stats {
     let mut latest = lock();
     *latest += 1;
+    let _visit = Visit::begin();
     let (number, mut sum, mut cursor) = (*latest, Stats::NONE, Handle::of(top));
     loop {
         let tree = Tree::lock();

@@ -1,10 +1,39 @@
 //! Visiting every arena while the tree goes on changing.
 
+use core::sync::atomic::{AtomicUsize, Ordering::SeqCst};
+
 use super::branch::Branch;
 use super::{Handle, Node, Part};
 use crate::base::raw::Ptr;
 use crate::base::sync::MOST_SHARDS;
 use crate::engine::heap::ShardId;
+
+static VISITS: AtomicUsize = AtomicUsize::new(0);
+
+/// Lasts as long as Grove may hold handles that the program does not know of. They delay merges.
+pub(super) struct Visit(());
+
+impl Visit {
+    pub fn begin() -> Visit {
+        VISITS.fetch_add(1, SeqCst);
+        Visit(())
+    }
+
+    pub fn is_any_under_way() -> bool {
+        VISITS.load(SeqCst) > 0
+    }
+
+    /// In a forked child, which has none.
+    pub fn forget_all() {
+        VISITS.store(0, SeqCst);
+    }
+}
+
+impl Drop for Visit {
+    fn drop(&mut self) {
+        VISITS.fetch_sub(1, SeqCst);
+    }
+}
 
 /// Every arena of a subtree that lived when the walk began and still does, parents first.
 ///
@@ -12,8 +41,9 @@ use crate::engine::heap::ShardId;
 pub(crate) fn walk(top: Handle) -> impl Iterator<Item = Handle> {
     let mut newest = [0; MOST_SHARDS];
     ShardId::all().for_each(|shard| newest[shard.index()] = Part::lock(shard).newest.get());
-    let depth = top.get().depth.get();
+    let (depth, visit) = (top.get().depth.get(), Visit::begin());
     core::iter::successors(Some(top), move |at| {
+        let _lasts_to_the_end = &visit;
         // A dead node has no children.
         let first_living = |branch: Ptr<Branch>, after: Option<Ptr<Node>>| {
             let (_part, list) = (Part::lock(branch.shard), branch.children());
