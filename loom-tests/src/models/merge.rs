@@ -1,6 +1,9 @@
 //! The last handle of an arena is dropped while other threads use its blocks, or drop its relatives.
 
-use super::{Arena, Block, LARGE, Thread, alloc, alloc_aligned, assert_owns, assert_owns_all, model, race};
+use super::{
+    Arena, Block, LARGE, Thread, alloc, alloc_aligned, assert_owns, assert_owns_all, is_recycled, model, race,
+    unrecyclable,
+};
 use crate::engine::class::{HUGE_STEP, LARGE_MAX};
 
 const SMALL: usize = 64;
@@ -12,7 +15,7 @@ fn against_merge<R: 'static>(parent: fn() -> Arena, fill: fn() -> Vec<Block>, ac
         model(2, move || {
             let (dropper, user) = (Thread::on_shard(0), Thread::on_shard(users_shard));
             let parent = dropper.run(parent);
-            let child = dropper.run(|| parent.child("dying"));
+            let child = dropper.run(|| unrecyclable(&parent));
             let mut blocks = dropper.run(|| child.scope(fill));
             user.run(|| parent.clone().swap_current());
             user.run(|| alloc(SMALL).free());
@@ -21,9 +24,10 @@ fn against_merge<R: 'static>(parent: fn() -> Arena, fill: fn() -> Vec<Block>, ac
             let mut next = None;
             let replace = || {
                 drop(child);
-                next = Some(Arena::new("next"));
+                next = Some(unrecyclable(&Arena::root()));
             };
             race([dropper.task(replace), user.task(|| act(blocks.remove(0)))]);
+            assert!(!is_recycled(&next.unwrap()), "the child was parked");
             assert_owns_all(&parent);
         });
     }
@@ -75,7 +79,7 @@ fn a_huge_block_shrinks_in_place() {
 fn two_threads_free_the_last_blocks() {
     model(1, || {
         let (a, b, dropper) = (Thread::on_shard(0), Thread::on_shard(1), Thread::new());
-        let arena = Arena::new("dying");
+        let arena = unrecyclable(&Arena::root());
         let [of_a, of_b] = arena.scope(|| [&a, &b].map(|thread| thread.run(|| arena.scope(|| alloc(SMALL)))));
         race([dropper.task(|| drop(arena)), a.task(|| of_b.free()), b.task(|| of_a.free())]);
     });
@@ -84,7 +88,7 @@ fn two_threads_free_the_last_blocks() {
 /// Leaves blocks to the root until `borrower` gets one in a lent slab. Gives the host's block and
 /// the guest's.
 fn loan(borrower: &Arena) -> (Block, Block) {
-    let left: Vec<_> = (0..9).map(|_| Arena::new("brief").scope(|| alloc(SMALL))).collect();
+    let left: Vec<_> = (0..9).map(|_| unrecyclable(&Arena::root()).scope(|| alloc(SMALL))).collect();
     let guests = borrower.scope(|| alloc(SMALL));
     (left.into_iter().find(|block| block.span() == guests.span()).expect("there was no loan"), guests)
 }
@@ -96,7 +100,7 @@ fn both_sides_of_a_lent_slab_are_freed() {
         model(1, move || {
             let dropper = Thread::on_shard(0);
             let parent = dropper.run(parent);
-            let child = dropper.run(|| parent.child("borrower"));
+            let child = dropper.run(|| unrecyclable(&parent));
             let (hosts, guests) = dropper.run(|| loan(&child));
             let (outside, inside) = (Thread::on_shard(1), Thread::inside(&parent, 1));
             // With room in their caches, a free that sees the right tag takes no lock.
@@ -110,7 +114,7 @@ fn both_sides_of_a_lent_slab_are_freed() {
 /// A child of `parent` with a block on the shard of `thread`.
 fn child_with_block(parent: &Arena, thread: &Thread) -> (Arena, Block) {
     thread.run(|| {
-        let child = parent.child("child");
+        let child = unrecyclable(parent);
         let block = child.scope(|| alloc(SMALL));
         (child, block)
     })
@@ -131,8 +135,9 @@ fn a_parent_and_its_child_are_dropped_while_a_block_is_freed() {
 
 #[test]
 fn two_children_merge_at_once_and_the_second_takes_the_parent_along() {
-    for shard in [0, 1] {
-        model(3, move || {
+    // On two shards they share no part of the tree lock, so there are far more schedules.
+    for (shard, preemptions) in [(0, 3), (1, 2)] {
+        model(preemptions, move || {
             let (a, b) = (Thread::on_shard(0), Thread::on_shard(shard));
             let parent = branch();
             let [(first, _), (second, _)] = [&a, &b].map(|thread| child_with_block(&parent, thread));

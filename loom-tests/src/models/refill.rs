@@ -87,7 +87,8 @@ fn figures_are_exact_while_a_thread_exits_with_an_evicted_cache() {
 #[test]
 fn a_free_follows_a_slab_that_a_refill_moves_to_another_shard() {
     const SIZE: usize = 2 << 10;
-    model(3, move || {
+    // One is enough to move the slab between a free's look at its shard and the locking of that.
+    model(1, move || {
         let (freer, refiller) = (Thread::on_shard(0), Thread::on_shard(1));
         let arena = Arena::new("shared");
         // First, or it would get the primary cache, with its home on the other shard.
