@@ -16,6 +16,7 @@ mod measure;
 #[cfg(all(target_os = "linux", target_pointer_width = "64"))]
 mod out_of_memory;
 mod outside_frees;
+mod peak;
 mod recycling;
 mod release;
 mod report;
