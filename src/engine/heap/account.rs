@@ -1,8 +1,6 @@
 //! Charging an arena, and its ancestors, for what its heaps hand out.
-//!
-//! A heap charges in advance and keeps the change as credit, so most batches touch no shared line.
 
-use super::{Heap, ShardId, add, sub};
+use super::{Heap, ShardId};
 use crate::base::raw::{AtomicLink, Opaque, Ptr};
 use crate::base::sync::{AtomicBool, AtomicUsize, Cell, Ordering::Relaxed};
 use crate::engine::page::Tag;
@@ -157,7 +155,7 @@ impl Account {
 
     /// The credit that a heap of this account aims to hold.
     #[inline]
-    fn slack(&self, out_bytes: usize) -> usize {
+    pub(super) fn slack(&self, out_bytes: usize) -> usize {
         if self.is_root() {
             (out_bytes / 16).clamp(64 << 10, 4 << 20)
         } else {
@@ -193,8 +191,20 @@ impl Ptr<Account> {
     }
 
     pub fn charge(self, bytes: usize, limits: Limits) -> bool {
+        self.charge_on(None, bytes, limits)
+    }
+
+    /// The shard whose [float](super::float) stands in for the total of `account`, if one does.
+    #[inline]
+    pub(super) fn float_for(self, account: Ptr<Account>, shard: Option<ShardId>) -> Option<ShardId> {
+        shard.filter(|_| account.is_root() && account != self && account.ceiling.load(Relaxed) == usize::MAX)
+    }
+
+    pub(super) fn charge_on(self, shard: Option<ShardId>, bytes: usize, limits: Limits) -> bool {
         for (index, account) in self.gauged().enumerate() {
-            if account.total.add(bytes) > account.ceiling.load(Relaxed) && limits == Limits::Enforced {
+            if let Some(shard) = self.float_for(account, shard) {
+                shard.draw_on_float(&account, bytes);
+            } else if account.total.add(bytes) > account.ceiling.load(Relaxed) && limits == Limits::Enforced {
                 self.gauged().take(index + 1).for_each(|account| account.total.sub(bytes));
                 return false;
             }
@@ -224,143 +234,14 @@ impl Ptr<Account> {
     }
 
     pub fn discharge(self, bytes: usize) {
+        self.discharge_on(None, bytes);
+    }
+
+    pub(super) fn discharge_on(self, shard: Option<ShardId>, bytes: usize) {
         self.own.sub(bytes);
-        self.gauged().for_each(|account| account.total.sub(bytes));
-    }
-}
-
-impl Heap {
-    /// Makes sure of `bytes` of credit.
-    #[inline]
-    pub(super) fn fund(&self, bytes: usize, limits: Limits) -> Result<(), Shortfall> {
-        if self.credit.get() >= bytes { Ok(()) } else { self.buy_credit(bytes, limits) }
-    }
-
-    fn buy_credit(&self, bytes: usize, limits: Limits) -> Result<(), Shortfall> {
-        let needed = bytes - self.credit.get();
-        let bought = match self.account.get() {
-            None => needed,
-            Some(account) => match needed + account.slack(self.charged_bytes()) {
-                ample if account.charge(ample, Limits::Enforced) => ample,
-                _ if account.charge(needed, limits) => needed,
-                _ => return Err(Shortfall::Limit(bytes)),
-            },
-        };
-        add(&self.credit, bought);
-        Ok(())
-    }
-
-    /// What is handed out and not exempt.
-    #[inline]
-    fn charged_bytes(&self) -> usize {
-        self.out_bytes.get().saturating_sub(self.exempt_bytes.get())
-    }
-
-    /// What a charge of `bytes` would have to buy.
-    #[inline]
-    pub fn lacks(&self, bytes: usize) -> usize {
-        bytes.saturating_sub(self.credit.get())
-    }
-
-    /// What it buys when it lacks `bytes`.
-    pub fn ample(&self, bytes: usize) -> usize {
-        bytes.saturating_add(self.account.get().map_or(0, |account| account.slack(self.charged_bytes())))
-    }
-
-    /// Whether buying `bytes` would raise the arena's peak, or meet a ceiling.
-    pub fn is_tight(&self, bytes: usize) -> bool {
-        self.account.get().is_some_and(|account| {
-            let ample = self.ample(bytes);
-            account.own.level().saturating_add(ample) > account.own.peak() || !account.has_room(ample, Limits::Enforced)
-        })
-    }
-
-    /// Stops charging for `bytes` of blocks that lie in a cache, and that nothing can take from it uncounted.
-    #[inline]
-    pub fn exempt(&self, bytes: usize) {
-        add(&self.exempt_bytes, bytes);
-        add(&self.credit, bytes);
-    }
-
-    /// Undoes [`Self::exempt`] for blocks that are about to be used.
-    pub fn charge_exempt(&self, bytes: usize, limits: Limits) -> Result<(), Shortfall> {
-        self.fund(bytes, limits).map(|()| self.end_exemption(bytes))
-    }
-
-    /// The same for blocks that are about to be refunded. That meets no limit and makes no peak.
-    pub fn end_exemption(&self, bytes: usize) {
-        if let (lacking @ 1.., Some(account)) = (self.lacks(bytes), self.account.get()) {
-            account.own.add(lacking);
-            account.gauged().for_each(|account| _ = account.total.add(lacking));
-            add(&self.credit, lacking);
-            add(&self.owed, lacking);
+        for account in self.gauged() {
+            self.float_for(account, shard)
+                .map_or_else(|| account.total.sub(bytes), |shard| shard.add_to_float(&account, bytes));
         }
-        sub(&self.exempt_bytes, bytes);
-        sub(&self.credit, bytes);
-    }
-
-    /// Counts blocks, already funded, as handed out.
-    #[inline]
-    pub(super) fn spend(&self, bytes: usize, blocks: usize) {
-        sub(&self.credit, bytes);
-        add(&self.out_bytes, bytes);
-        add(&self.out_blocks, blocks);
-    }
-
-    /// Undoes [`Self::spend`].
-    #[inline]
-    pub(super) fn take_back(&self, bytes: usize, blocks: usize) {
-        add(&self.credit, bytes);
-        sub(&self.out_bytes, bytes);
-        sub(&self.out_blocks, blocks);
-    }
-
-    /// Counts blocks as freed.
-    #[inline]
-    pub(super) fn refund(&self, bytes: usize, blocks: usize) {
-        self.take_back(bytes, blocks);
-        if let repaid @ 1.. = self.owed.get().min(bytes) {
-            sub(&self.owed, repaid);
-            self.keep_credit(self.credit.get() - repaid);
-        }
-        self.trim_credit();
-    }
-
-    #[inline]
-    pub(super) fn trim_credit(&self) {
-        if let Some(account) = self.account.get() {
-            let slack = account.slack(self.charged_bytes());
-            if self.credit.get() > 2 * slack {
-                account.discharge(self.credit.replace(slack) - slack);
-            }
-        }
-    }
-
-    /// Whether its arena, or an ancestor, is charged for more than its ceiling.
-    #[inline]
-    pub fn is_overdrawn(&self) -> bool {
-        self.account.get().is_some_and(|account| !account.has_room(0, Limits::Enforced))
-    }
-
-    pub(super) fn has_ceiling(&self) -> bool {
-        self.account.get().is_some_and(|account| !account.has_room(usize::MAX, Limits::Enforced))
-    }
-
-    /// Gives up all credit.
-    pub fn return_credit(&self) {
-        self.keep_credit(0);
-    }
-
-    pub fn keep_credit(&self, most: usize) {
-        if let (surplus @ 1.., Some(account)) = (self.credit.get().saturating_sub(most), self.account.get()) {
-            self.credit.set(most);
-            account.discharge(surplus);
-        }
-    }
-
-    /// It may wrap, since a cache may hold blocks of another heap.
-    #[inline]
-    pub fn charged(&self) -> usize {
-        (self.out_bytes.get() + self.credit.get()).wrapping_sub(self.exempt_bytes.get())
     }
 }

@@ -6,6 +6,8 @@
 
 mod account;
 mod contention;
+mod credit;
+mod float;
 mod give;
 mod large;
 mod loan;

@@ -130,6 +130,10 @@ impl Tree {
                 heap.return_credit();
             }
         }
+        for shard in self.shards().filter(|_| top.is_root()) {
+            let _shard = shard.lock();
+            shard.keep_float(&top.account, 0);
+        }
     }
 
     /// Closes the caches of every arena that no thread is in. They have just been drained.

@@ -6,7 +6,7 @@ use super::{Handle, Node, Tree};
 use crate::base::corruption::{Checked, Corruption, ensure};
 use crate::base::raw::Ptr;
 use crate::base::sync::heavy_fence;
-use crate::engine::heap::AllShards;
+use crate::engine::heap::{AllShards, ShardId};
 use crate::engine::page;
 use crate::engine::pass_through;
 
@@ -61,7 +61,8 @@ fn verify_node(tree: &Tree, shards: &AllShards, node: Ptr<Node>, fenced: bool) -
             .chain(tree.parked().filter(|_| node.is_root()))
             .map(|child| child.account.total.level())
             .sum();
-        let adds_up = account.total.level() == account.own.level() + below;
+        let floats: usize = tree.shards().filter(|_| node.is_root()).map(ShardId::float).sum();
+        let adds_up = account.total.level() == account.own.level() + below + floats;
         ensure(adds_up, "an arena's total is not that of its subtree", node.addr())?;
     }
     Ok(())

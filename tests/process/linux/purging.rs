@@ -92,6 +92,8 @@ fn stolen_slabs(by: By) {
     // The first slabs are short, so they stay full.
     let _first = blocks_in(&arena, KIB, KIB);
     let kept = sparse_blocks(&arena);
+    // Cached blocks would put their slabs back in the queue when they are drained.
+    let _uncached = blocks_in(&arena, 300, KIB);
     // While this thread is inside, the other gets a cache and a heap of its own.
     let (_filler, taken) = arena.scope(|| {
         // No slab is stolen while there is a dirty span.
@@ -99,8 +101,8 @@ fn stolen_slabs(by: By) {
     });
     assert!(kept.iter().any(|block| block.addr().abs_diff(taken.addr()) < 64 * KIB), "no slab was stolen");
     by.shrink_to(before + kept.len() * page_size() + 5 * MIB + SLACK);
-    // One slab is lost in the resident set, so this looks at the pages beside the block.
-    let is_purged = || is_emulated() || resident_pages(taken.addr(), 32 * KIB) <= 2;
+    // One slab is lost in the resident set, so this looks at the page after the block's.
+    let is_purged = || is_emulated() || resident_pages(taken.addr() + page_size(), page_size()) == 0;
     if let By::Waiting = by {
         wait_until("the stolen slab is purged", is_purged);
     }
