@@ -140,6 +140,11 @@ impl Account {
         }
     }
 
+    /// An account that neither charges its parent nor borrows from it, and never merges.
+    pub const fn apart_from(parent: Ptr<Account>) -> Account {
+        Account { heir: Cell::new(None), ..Account::new(Some(parent), DEFAULT_PAGE_SIZE, false, Site::THREADS) }
+    }
+
     #[inline]
     pub fn is_root(&self) -> bool {
         self.parent.get().is_none()

@@ -107,6 +107,17 @@ pub(crate) fn unlimited<R>(f: impl FnOnce() -> R) -> R {
 
 /// Runs Grove's own code that allocates, such as for an error's text, in the root and with no limit.
 pub(crate) fn internal<R>(f: impl FnOnce() -> R) -> R {
+    unlimited_in(Node::root(), f)
+}
+
+/// Runs a tool of Grove's, such as a report or a profile. What it allocates counts to no arena's figures or
+/// limits, and may be resized and freed anywhere. `f` should call none of the program's code.
+pub(crate) fn for_tools<R>(f: impl FnOnce() -> R) -> R {
+    unlimited_in(Node::tools(), f)
+}
+
+/// `node` never dies.
+fn unlimited_in<R>(node: Ptr<Node>, f: impl FnOnce() -> R) -> R {
     struct Leave(Option<Mark>);
 
     impl Drop for Leave {
@@ -115,7 +126,7 @@ pub(crate) fn internal<R>(f: impl FnOnce() -> R) -> R {
         }
     }
 
-    let _leave = Leave(with(|thread| (!thread.current().is_root()).then(|| thread.enter(Node::root()))));
+    let _leave = Leave(with(|thread| (thread.current() != node).then(|| thread.enter(node))));
     unlimited(f)
 }
 

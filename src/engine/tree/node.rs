@@ -78,6 +78,14 @@ global! {
     static ROOT: Node = Node::new(Account::new(None, DEFAULT_PAGE_SIZE, true, Site::THREADS), ShardId::FIRST);
 }
 
+global! {
+    /// See [`Node::tools`]. Its handle is never given up, and its account leads to no gauged one.
+    static TOOLS: Node = Node {
+        depth: Cell::new(1),
+        ..Node::new(Account::apart_from(Ptr::from_static(&ROOT.account)), ShardId::FIRST)
+    };
+}
+
 /// What a new arena is given besides its name.
 #[derive(Clone, Copy, Default)]
 pub(crate) struct Settings {
@@ -118,6 +126,11 @@ impl Node {
     #[inline(always)]
     pub fn root() -> Ptr<Node> {
         Ptr::from_static(&ROOT)
+    }
+
+    /// The arena of Grove's own tools. The root is its parent, but neither lists it nor is charged for it.
+    pub fn tools() -> Ptr<Node> {
+        Ptr::from_static(&TOOLS)
     }
 
     /// The root's account, with no cast from an address. It does not lead back to the node.
@@ -219,6 +232,7 @@ impl Node {
     pub fn name(&self) -> &str {
         match self.name_len.get() {
             0 if self.account.is_root() => "root",
+            0 if core::ptr::eq(self, &*Node::tools()) => "<tools>",
             0 => Node::ANONYMOUS,
             // SAFETY: `create` copied a string of this length to just after the node.
             len => unsafe {

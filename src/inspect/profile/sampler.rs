@@ -51,10 +51,10 @@ pub(super) fn picks(size: usize, interval: usize) -> bool {
     })
 }
 
-/// Runs the profiler's own code that allocates: in the root, and out of every profile.
+/// Runs the profiler's own code that allocates: out of every arena and every profile.
 pub(super) fn unsampled<R>(f: impl FnOnce() -> R) -> R {
     let _muted = ReentryGuard::enter(&MUTED);
-    thread::internal(f)
+    thread::for_tools(f)
 }
 
 /// The chance that a block is picked. A sample stands for the inverse of this in blocks.

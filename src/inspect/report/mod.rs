@@ -55,8 +55,8 @@ pub struct ArenaReport {
 
 /// Takes a snapshot of every arena.
 ///
-/// Arenas are read one at a time, so other threads go on working. The report's own memory belongs
-/// to the root, and no limit refuses it.
+/// Arenas are read one at a time, so other threads go on working. The report's own memory counts
+/// to no arena, and no limit refuses it.
 ///
 /// ```
 /// # #[global_allocator] static ALLOC: grove_alloc::Grove = grove_alloc::Grove;
@@ -67,13 +67,13 @@ pub struct ArenaReport {
 /// # }
 /// ```
 pub fn report() -> Report {
-    thread::internal(|| Report::take(false))
+    thread::for_tools(|| Report::take(false))
 }
 
 /// Like [`report`], with a [`Detail`] of each arena and a census of pools. It takes time in
 /// proportion to the heap.
 pub fn detailed_report() -> Report {
-    thread::internal(|| Report::take(true))
+    thread::for_tools(|| Report::take(true))
 }
 
 impl Report {

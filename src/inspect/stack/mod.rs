@@ -66,7 +66,7 @@ pub(crate) fn capture_up_to(frames: usize) -> StackId {
 /// no lock that an allocation needs. For many stacks, one [`Symboliser`] is faster.
 #[cfg_attr(not(feature = "debug-tracking"), allow(dead_code))]
 pub(crate) fn frames(stack: StackId) -> Vec<Frame> {
-    crate::engine::thread::internal(|| Symboliser::new().frames(stack))
+    crate::engine::thread::for_tools(|| Symboliser::new().frames(stack))
 }
 
 /// Waits until no thread is symbolising, and keeps it so. A symboliser allocates, so `fork` takes

@@ -27,7 +27,7 @@ fn with_cache(f: impl FnOnce()) {
     if let Some(_resolving) = ReentryGuard::enter(&RESOLVING) {
         let _inside = gate::enter();
         // The cache outlives the current arena, which may be released.
-        thread::internal(f);
+        thread::for_tools(f);
     }
 }
 
@@ -76,7 +76,7 @@ impl Symboliser {
         frames
     }
 
-    /// Also frees the parsed debug information, which would otherwise count to the root for good.
+    /// Also frees the parsed debug information, which would otherwise stay for good.
     pub fn finish(self) {
         with_cache(backtrace::clear_symbol_cache);
     }
