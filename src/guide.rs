@@ -27,6 +27,8 @@ pages! {
     regions: "docs/regions.md",
     reports: "docs/reports.md",
     sandboxes: "docs/sandboxes.md",
+    // Its examples need axum, so `examples/server` tests them.
+    service: "docs/service.md" if not(doctest),
     settings: "docs/settings.md",
     tools: "docs/tools.md",
 }

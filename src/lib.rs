@@ -13,6 +13,8 @@ mod typed;
 
 mod inspect;
 
+mod integrations;
+
 mod grove;
 #[cfg(doc)]
 pub mod guide;
@@ -36,6 +38,10 @@ pub use inspect::measure::measure;
 #[cfg(feature = "profiling")]
 pub use inspect::profile;
 pub use inspect::report::{ArenaReport, ClassReport, Detail, Report, detailed_report, report};
+#[cfg(feature = "tokio")]
+pub use integrations::tokio;
+#[cfg(feature = "tower")]
+pub use integrations::tower;
 pub use typed::intern::{Integer, InternError, Interned, Interner, Key, TypeCount, Uniquer};
 pub use typed::pool::{Id, InsertCause, InsertError, Pool, PoolNotEmpty, PoolReport};
 pub use typed::region::{Region, RegionBox, RegionStats, Zeroable};

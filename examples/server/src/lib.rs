@@ -1,55 +1,84 @@
-//! A web service that runs each request in an arena of its own, and fails the ones that hold too much.
+//! A web service whose every route can be asked for any amount of memory. One layer keeps it alive.
 
-use axum::extract::{Path, Request, State};
+use std::convert::Infallible;
+use std::time::Duration;
+
+use axum::body::{Body, Bytes};
+use axum::extract::{DefaultBodyLimit, Path};
 use axum::http::StatusCode;
-use axum::middleware::{self, Next};
-use axum::response::{IntoResponse, Response};
 use axum::routing::{get, post};
 use axum::{Json, Router};
-use grove_alloc::{Arena, FutureExt};
+use futures_util::stream;
+use grove_alloc::tower::{BudgetLayer, checked};
 use serde_json::Value;
 
-const REQUEST_LIMIT: usize = 8 << 20;
+const MIB: usize = 1 << 20;
 
 /// The routes. The reports are outside the budget, so they are served however large the tree is.
 pub fn app() -> Router {
     Router::new()
-        .route("/squares/{count}", get(squares))
         .route("/sum", post(sum))
-        .route_layer(middleware::from_fn_with_state(Arena::new("server"), with_budget))
+        .route("/stream/{mib}", get(stream))
+        .route("/spawn/{mib}", get(spawn))
+        .route("/hold/{mib}/{seconds}", get(hold))
+        .layer(DefaultBodyLimit::disable())
+        .layer(BudgetLayer::new(16 * MIB).check_content_length())
         .route("/report", get(async || format!("{}\n", grove_alloc::report())))
         .route("/report.json", get(async || Json(grove_alloc::report())))
 }
 
-/// Runs the extractors and the handler in a new arena. The response outlives it, and counts to
-/// `server` until it has been sent.
-async fn with_budget(State(server): State<Arena>, request: Request, next: Next) -> Response {
-    let arena = Arena::builder("request").parent(&server).limit(REQUEST_LIMIT).build().expect("the settings are valid");
-    match next.run(request).within_limit(arena).await {
-        Ok(response) => response,
-        Err(exceeded) => (StatusCode::PAYLOAD_TOO_LARGE, format!("{exceeded}\n")).into_response(),
-    }
+/// Adds the numbers in a JSON array, which can parse to 100 times its length.
+async fn sum(body: Bytes) -> Result<Json<f64>, (StatusCode, String)> {
+    let values: Vec<Value> =
+        serde_json::from_reader(checked(body)).map_err(|error| (StatusCode::BAD_REQUEST, format!("{error}\n")))?;
+    Ok(Json(values.iter().filter_map(Value::as_f64).sum()))
 }
 
-/// A short request that can ask for any amount of memory.
-async fn squares(Path(count): Path<u32>) -> String {
-    let mut text = String::new();
-    for number in 1..=u64::from(count) {
-        text += &format!("{}\n", number * number);
-        // A limit stops a future only between polls.
-        if number % 1024 == 0 {
-            tokio::task::yield_now().await;
+/// Sends a line for each MiB that it gathers, after the handler has returned.
+async fn stream(Path(mib): Path<usize>) -> Body {
+    Body::from_stream(stream::unfold(Vec::new(), move |mut rows| async move {
+        if rows.len() == mib {
+            return None;
         }
+        rows.push(fetch_row().await);
+        Some((Ok::<_, Infallible>(format!("{}\n", rows.len())), rows))
+    }))
+}
+
+/// Gathers in another task.
+async fn spawn(Path(mib): Path<usize>) -> Result<Json<usize>, StatusCode> {
+    match grove_alloc::tokio::spawn(fetch(mib)).await {
+        Ok(Ok(rows)) => Ok(Json(rows.len())),
+        _ => Err(StatusCode::INTERNAL_SERVER_ERROR),
     }
-    text
 }
 
-/// A body within axum's own limit of 2 MB can parse to 16 times that.
-async fn sum(Json(values): Json<Vec<Value>>) -> Json<f64> {
-    Json(values.iter().filter_map(Value::as_f64).sum())
+/// Gathers, and then waits as if for a slow database.
+async fn hold(Path((mib, seconds)): Path<(usize, u32)>) -> Json<usize> {
+    let rows = fetch(mib).await;
+    tokio::time::sleep(Duration::from_secs(seconds.into())).await;
+    Json(rows.len())
 }
 
-// That page uses rayon, which the crate's own tests do without.
+async fn fetch(count: usize) -> Vec<Vec<u8>> {
+    let mut rows = Vec::new();
+    while rows.len() < count {
+        rows.push(fetch_row().await);
+    }
+    rows
+}
+
+/// Stands for a database.
+async fn fetch_row() -> Vec<u8> {
+    tokio::time::sleep(Duration::from_millis(1)).await;
+    vec![1; MIB]
+}
+
+// These pages use axum and rayon, which the crate's own tests do without.
 #[cfg(doctest)]
 #[doc = include_str!("../../../docs/async.md")]
 struct AsyncPage;
+
+#[cfg(doctest)]
+#[doc = include_str!("../../../docs/service.md")]
+struct ServicePage;

@@ -14,6 +14,7 @@ async fn main() -> Result<(), Box<dyn Error>> {
         Some(text) => text.parse().map_err(|_| format!("the port must be from 0 to 65535, not {text}"))?,
         None => 3000,
     };
+    grove_alloc::settings::set_memory_limit(Some(256 << 20));
     let listener = TcpListener::bind((Ipv4Addr::LOCALHOST, port)).await?;
     println!("listening on http://{}", listener.local_addr()?);
     Ok(axum::serve(listener, grove_server_example::app()).await?)

@@ -11,6 +11,8 @@ use crate::tables::Layout;
 use crate::tables::page::Summary;
 use workloads::paired::owned::{self, Nobody};
 
+const SERVICE: Binary = Binary { target: "service", features: &["tower"] };
+
 /// The checksum of `live-arenas` is its number of arenas.
 const RSS_PER_ARENA: Figure =
     Figure { label: "RSS per arena in KiB", of: |run| run.rss_kib as f64 / run.checksum as f64 };
@@ -64,6 +66,12 @@ pub fn group() -> Group {
             "a tokio task for each JSON request, in a new arena with a limit, against plain mimalloc",
             Pair(grove("limited-requests"), mimalloc("requests")),
             time(AtMost(1.15)),
+        ),
+        Row::new(
+            "budget-layer",
+            "a hello-world server on hyper behind `BudgetLayer`, against none",
+            Pair(Run::new(SERVICE, &["budgeted-hello"]), Run::new(SERVICE, &["hello"])),
+            time(AtMost(1.03)),
         ),
         Row::new(
             "measure",

@@ -1,0 +1,6 @@
+//! Arenas for the users of other crates, each behind a feature of that crate's name.
+
+#[cfg(feature = "tokio")]
+pub mod tokio;
+#[cfg(feature = "tower")]
+pub mod tower;
