@@ -65,7 +65,14 @@ impl Review {
 
     /// Runs `review` if it is due at `level` after a block of `size`, or has the thread that is running it do so again.
     pub fn run_if_due(&self, limit: usize, size: usize, level: impl Fn() -> usize, review: impl Fn()) {
-        let has_risen = || level().saturating_sub(self.level.load(Relaxed)) >= limit / STEP;
+        // From its lowest since the last review, or each shedding would let it climb a step higher.
+        let has_risen = || {
+            let (level, lowest) = (level(), self.level.load(Relaxed));
+            if level < lowest {
+                self.level.store(level, Relaxed);
+            }
+            level.saturating_sub(lowest) >= limit / STEP
+        };
         if size < limit / STEP
             && !has_risen()
             && micros().wrapping_sub(self.ended.load(Relaxed)) < self.pause.load(Relaxed)
