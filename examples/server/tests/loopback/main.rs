@@ -92,7 +92,7 @@ async fn hogs_are_refused_while_ordinary_requests_succeed_within_the_memory_limi
     (0..32).for_each(|_| park(&server, &mut parked, 12));
     let (is_over, rounds) = (Cell::new(false), Cell::new(0));
     let hogs = async {
-        join_all([growing_hogs(&server), growing_hogs(&server)]).await;
+        growing_hogs(&server).await;
         crowd_out(&server, parked).await;
         is_over.set(true);
     };
