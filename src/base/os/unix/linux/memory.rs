@@ -65,19 +65,45 @@ pub(crate) unsafe fn remap(addr: Addr, len: usize, new_len: usize, may_move: boo
     (moved != libc::MAP_FAILED).then(|| Addr::of(moved))
 }
 
+/// # Safety
+/// As for [`move_out`].
+unsafe fn move_pages(addr: Addr, len: usize) -> Option<Addr> {
+    // SAFETY: the caller's promise.
+    let moved =
+        unsafe { mremap(addr.ptr(), len, len, MREMAP_MAYMOVE | MREMAP_DONTUNMAP, core::ptr::null_mut::<c_void>()) };
+    (moved != libc::MAP_FAILED).then(|| Addr::of(moved))
+}
+
+/// QEMU takes the range for unmapped after such a move, and maps over it. It then refuses a call that writes there.
+fn moving_keeps_the_range() -> bool {
+    static VERDICT: OnceBool = OnceBool::new();
+    let trial = || {
+        let page = map(page_size(), 1, None).ok_or(())?;
+        // SAFETY: both pages are ours alone. The first is unmapped only if it still is.
+        unsafe {
+            let moved = move_pages(page, page_size()).inspect(|&moved| _ = unmap(moved, page_size()));
+            let is_kept = moved.is_some() && libc::getrusage(RUSAGE_THREAD, page.ptr()) == 0;
+            if is_kept || moved.is_none() {
+                unmap(page, page_size());
+            }
+            Ok(is_kept)
+        }
+    };
+    VERDICT.get_or_try_init::<_, ()>(trial) == Ok(true)
+}
+
 /// Moves the pages of a range to the start of a new mapping of `new_len` bytes, and leaves the range zero.
 ///
 /// # Safety
 /// The range is page-aligned, and the caller's.
 pub(crate) unsafe fn move_out(addr: Addr, len: usize, new_len: usize) -> Option<Addr> {
     let _error = LastError::keep();
-    let (flags, anywhere) = (MREMAP_MAYMOVE | MREMAP_DONTUNMAP, core::ptr::null_mut::<c_void>());
     // SAFETY: the caller's promise, and nothing else knows of the new mapping.
     unsafe {
         // The move would unlock what `mlockall` has locked, where this harmless advice fails.
-        let may_move = !sandbox::is_on() && purging_zeroes() && libc::madvise(addr.ptr(), page_size(), MADV_COLD) == 0;
-        let moved = may_move.then(|| mremap(addr.ptr(), len, len, flags, anywhere));
-        let moved = Addr::of(moved.filter(|&moved| moved != libc::MAP_FAILED)?);
+        let is_possible = !sandbox::is_on() && purging_zeroes() && moving_keeps_the_range();
+        let may_move = is_possible && libc::madvise(addr.ptr(), page_size(), MADV_COLD) == 0;
+        let moved = may_move.then(|| move_pages(addr, len))??;
         let grown = remap(moved, len, new_len, true);
         if grown.is_none() {
             addr.ptr::<u8>().copy_from_nonoverlapping(moved.ptr(), len);
