@@ -31,4 +31,5 @@ pages! {
     service: "docs/service.md" if not(doctest),
     settings: "docs/settings.md",
     tools: "docs/tools.md",
+    watching: "docs/watching.md",
 }

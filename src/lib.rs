@@ -38,10 +38,14 @@ pub use inspect::measure::measure;
 #[cfg(feature = "profiling")]
 pub use inspect::profile;
 pub use inspect::report::{ArenaReport, ClassReport, Detail, Report, detailed_report, report};
+#[cfg(feature = "metrics")]
+pub use integrations::metrics;
 #[cfg(feature = "tokio")]
 pub use integrations::tokio;
 #[cfg(feature = "tower")]
 pub use integrations::tower;
+#[cfg(feature = "tracing")]
+pub use integrations::tracing;
 pub use typed::intern::{Integer, InternError, Interned, Interner, Key, TypeCount, Uniquer};
 pub use typed::pool::{Id, InsertCause, InsertError, Pool, PoolNotEmpty, PoolReport};
 pub use typed::region::{Region, RegionBox, RegionStats, Zeroable};

@@ -4,7 +4,7 @@ use super::watcher;
 use crate::base::settings;
 use crate::engine::heap::ShardId;
 use crate::engine::purge::limit;
-use crate::engine::tree::{Handle, walk};
+use crate::engine::tree::{Handle, Node, walk};
 use crate::engine::{page, pass_through, thread};
 
 /// All the memory that Grove has; see [`process_stats`].
@@ -21,7 +21,7 @@ pub struct ProcessStats {
     pub resident_bytes: usize,
     /// What is resident and free: in caches, between live blocks, or waiting to be purged.
     pub reusable_bytes: usize,
-    /// Grove's own records.
+    /// Grove's own records, and its reports and profiles.
     pub overhead_bytes: usize,
     /// The address space that the heap has.
     pub mapped_bytes: usize,
@@ -49,9 +49,9 @@ pub fn process_stats() -> ProcessStats {
         };
     }
     let meta: usize = ShardId::all().map(|shard| shard.lock().meta_bytes()).sum();
-    let pages = page::figures();
+    let (pages, tools) = (page::figures(), Node::tools().account.own.level());
     let resident_bytes = pages.footprint.max(live_bytes);
-    let overhead_bytes = (pages.records + meta).min(resident_bytes - live_bytes);
+    let overhead_bytes = (pages.records + meta + tools).min(resident_bytes - live_bytes);
     let (reusable_bytes, mapped_bytes) =
         (resident_bytes - live_bytes - overhead_bytes, pages.mapped.max(resident_bytes));
     ProcessStats { live_bytes, resident_bytes, reusable_bytes, overhead_bytes, mapped_bytes }

@@ -32,15 +32,21 @@ impl Watch {
         &self.arena
     }
 
-    /// Like [`Arena::check_limit`], for a task that is about to wait.
+    /// Like [`Arena::check_limit`], where no lock of the program's is held. It may wake the arena's other tasks.
+    #[inline]
+    pub fn check_at_end(&self) -> Result<(), LimitExceeded> {
+        watcher::answer_if_unwatched();
+        self.arena.check_limit()
+    }
+
+    /// The same for a task that is about to wait.
     pub fn check(&mut self, context: &mut Context<'_>) -> Result<(), LimitExceeded> {
         let node = self.arena.0.node();
         self.waiter
             .get_or_insert_with(|| oom::retry_or_abort(Waiter::LAYOUT, || Waiter::new(node)))
             .arm(context.waker());
         watcher::note_waiter();
-        watcher::answer_if_unwatched();
-        self.arena.check_limit()
+        self.check_at_end()
     }
 }
 

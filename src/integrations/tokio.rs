@@ -51,7 +51,7 @@ where
         arena.scope(|| {
             arena.check_limit()?;
             let result = f();
-            arena.check_limit().map(|()| result)
+            watch.check_at_end().map(|()| result)
         })
     };
     tokio::task::spawn_blocking(job)

@@ -129,3 +129,22 @@ fn hogs_on_several_threads_are_all_shed_and_small_jobs_never() {
         }
     });
 }
+
+#[test]
+fn small_ones_beside_a_cache_cannot_pile_up_without_end() {
+    let tenant = tenant(8 * MIB);
+    let _cache = bytes_in(&tenant, 9 * MIB);
+    let jobs: Vec<_> = (0..60).map(|_| job(&tenant)).map(|job| (bytes_in(&job, 256 * KIB), job)).collect();
+    assert_eq!(jobs.iter().filter(|(_, job)| !is_shed(job)).count(), 16);
+}
+
+#[test]
+fn a_request_with_a_limit_answers_for_its_parts_and_a_tenant_is_never_shed() {
+    let server = tenant(8 * MIB);
+    let customer = Arena::builder("customer").parent(&server).shared_limit(64 * MIB).sheddable().build().unwrap();
+    let hog = Arena::builder("hog").parent(&customer).limit(32 * MIB).sheddable().build().unwrap();
+    let parts: Vec<_> = (0..6).map(|_| job(&hog)).map(|part| (bytes_in(&part, 512 * KIB), part)).collect();
+    let modest = job(&customer);
+    let _held = (bytes_in(&customer, 4 * MIB), bytes_in(&modest, 2 * MIB));
+    assert_eq!([&hog, &parts[0].1, &modest, &customer].map(is_shed), [true, true, false, false]);
+}

@@ -188,3 +188,21 @@ fn leftovers_go_to_the_chosen_parent_or_where_the_layer_says() {
 fn leftovers_cannot_go_to_a_stranger() {
     drop(call(&BudgetLayer::new(MIB).leftovers_to(&Arena::new("stranger")), empty(), |_| ready(ok(()))));
 }
+
+#[test]
+fn a_long_last_frame_counts_to_its_request_until_most_of_it_has_been_taken() {
+    let tenant = Arena::new("tenant");
+    let layer = BudgetLayer::new(8 * MIB).parent(&tenant).leftovers_to(&Arena::root());
+    let mut body = now(call(&layer, empty(), |_| async { ok("x".repeat(MIB + 5)) })).unwrap().into_body();
+    let first = now(next(&mut body)).unwrap().unwrap().into_data().unwrap().len();
+    assert!(!body.is_end_stream() && tenant.total_stats().live_bytes > MIB);
+    assert_eq!(body.size_hint().exact(), Some((MIB + 5 - first) as u64));
+    assert_eq!(text(body), "x".repeat(MIB + 5 - first));
+}
+
+#[test]
+fn a_layer_inside_another_stays_within_its_budget() {
+    let inner = BudgetLayer::new(64 * MIB);
+    let nested = |_| call(&inner, empty(), |_| async { ok(hog().len().to_string()) });
+    assert_eq!(now(call(&BudgetLayer::new(MIB), empty(), nested)).unwrap().status(), 413);
+}

@@ -38,9 +38,9 @@ pub(crate) fn footprint() -> usize {
     if pass_through::is_on() { Node::root_account().total.level() } else { page::figures().footprint }
 }
 
-/// The footprint less what a purge would take at once.
+/// The footprint less what a purge would take at once, and less what Grove's tools hold, for which nobody is shed.
 pub(crate) fn needed() -> usize {
-    footprint().saturating_sub(page::figures().waiting)
+    footprint().saturating_sub(page::figures().waiting).saturating_sub(Node::tools().account.own.level())
 }
 
 pub(crate) fn is_near() -> bool {

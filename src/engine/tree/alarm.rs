@@ -29,7 +29,7 @@ local! {
     static IS_ANSWERING: core::cell::Cell<bool> = core::cell::Cell::new(false);
 }
 
-pub(super) fn forks() -> u32 {
+pub(crate) fn forks() -> u32 {
     FORKS.load(Relaxed)
 }
 

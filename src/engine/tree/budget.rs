@@ -12,6 +12,10 @@ pub(super) const UNLIMITED: usize = usize::MAX;
 const PASSED: u8 = 1;
 const SHED: u8 = 2;
 
+/// How many arenas have been marked for their own limit, and for a shared one.
+pub(crate) static TIMES_PASSED: PlainUsize = PlainUsize::new(0);
+pub(crate) static TIMES_SHED: PlainUsize = PlainUsize::new(0);
+
 /// The limits are written under the tree lock.
 pub(crate) struct Budget {
     pub(super) soft: AtomicUsize,
@@ -76,6 +80,7 @@ impl Budget {
     }
 
     pub(super) fn mark_shed(&self, limit: usize) {
+        TIMES_SHED.fetch_add(1, Relaxed);
         self.shed_for.store(limit, Relaxed);
         self.marks.fetch_or(SHED, core::sync::atomic::Ordering::Release);
         if !self.is_sheddable() {
@@ -124,9 +129,9 @@ impl Node {
     }
 
     pub(super) fn mark_passed(&self) {
-        if self.budget.marks.fetch_or(PASSED, Relaxed) == 0
-            && (self.budget.is_sheddable() || self.branches.get().is_some())
-        {
+        let before = self.budget.marks.fetch_or(PASSED, Relaxed);
+        TIMES_PASSED.fetch_add(usize::from(before & PASSED == 0), Relaxed);
+        if before == 0 && (self.budget.is_sheddable() || self.branches.get().is_some()) {
             alarm::raise(alarm::MARKS);
         }
         self.update_ceiling();

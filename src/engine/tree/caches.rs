@@ -111,15 +111,20 @@ impl Parts {
 }
 
 impl Tree {
+    /// A subtree, and after the whole tree the arena of Grove's tools.
+    pub(super) fn with_tools(&self, top: Ptr<Node>) -> impl Iterator<Item = Ptr<Node>> {
+        self.subtree(top).chain(top.is_root().then(Node::tools))
+    }
+
     /// Frees what the caches of a subtree hold, and gives up its credit, so that it is charged
     /// for live blocks only.
     pub fn reclaim(&self, top: Ptr<Node>) {
         if top.is_root() {
             self.free_all_parked();
         }
-        self.subtree(top).for_each(|node| self.evict_caches(node));
+        self.with_tools(top).for_each(|node| self.evict_caches(node));
         let fenced = heavy_fence();
-        for node in self.subtree(top) {
+        for node in self.with_tools(top) {
             for heap in node.account.heaps().filter(|_| fenced) {
                 // SAFETY: the fence came after the freeze. Since then only a cache's owner can have
                 // frozen it, between two of its own pops.
@@ -138,7 +143,7 @@ impl Tree {
 
     /// Closes the caches of every arena that no thread is in. They have just been drained.
     pub fn close_vacant_caches(&self) {
-        for node in self.subtree(Node::root()).skip(1) {
+        for node in self.with_tools(Node::root()).skip(1) {
             node.account.heaps().for_each(|heap| self.close_if_vacant(node, heap));
         }
     }

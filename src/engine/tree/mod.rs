@@ -23,6 +23,8 @@ mod walk;
 
 pub(crate) use binding::Binding;
 pub(crate) use budget::Bounds;
+#[cfg(feature = "metrics")]
+pub(crate) use budget::{TIMES_PASSED, TIMES_SHED};
 pub use figures::Stats;
 pub(crate) use handle::Handle;
 pub(crate) use limits::Refusal;

@@ -14,10 +14,8 @@ use crate::base::raw::Ptr;
 const CANDIDATES: usize = 32;
 /// An arena below this part of the limit is small.
 const SMALL: usize = 16;
-/// Small arenas are spared if what cannot be shed leaves them less than this part of the limit.
+/// Some small arenas are spared if what cannot be shed leaves them less than this part of the limit.
 const LEFT: usize = 8;
-/// Unless that is over the limit, they are spared only while they hold less than this part of it together.
-const FEW: usize = 4;
 /// Sheddable arenas that are nested deeper than this count to the one around them.
 const MOST_NESTED: usize = 8;
 /// A level that has risen by this part of the limit, or a block of that size, is reviewed at once.
@@ -149,7 +147,10 @@ impl Census {
                 count -= 1;
             }
             let is_marked = node.marked().is_some();
-            if node != top && node.budget.is_sheddable() && count < MOST_NESTED {
+            // A job with a limit of its own answers for all its parts. One that shares a limit out is no job.
+            let is_in_job = open[..count].iter().flatten().any(|(_, outer)| outer.get().budget.bounds().soft.is_some());
+            let is_tenant = node.budget.bounds().shared.is_some() && node.branches.get().is_some();
+            if node != top && node.budget.is_sheddable() && !is_in_job && !is_tenant && count < MOST_NESTED {
                 open[count] = Some((0, arena));
                 count += 1;
             }
@@ -185,12 +186,17 @@ pub(crate) fn shed(top: Ptr<Node>, limit: usize, resident: Option<fn() -> usize>
         let usage = before.zip(resident).map_or(census.live, |(before, resident)| before.min(resident()));
         let mut excess = usage.saturating_sub(census.marked).saturating_sub(limit);
         let fixed = usage.saturating_sub(census.sheddable);
-        let spares_small = fixed > limit || (fixed > limit - limit / LEFT && census.sheddable <= limit / FEW);
-        let least = if spares_small { limit / SMALL } else { 0 };
+        // What small arenas may hold together without being shed for an excess that is not theirs.
+        let spared = match fixed {
+            _ if fixed > limit => (fixed - limit).max(limit / 2),
+            _ if fixed > limit - limit / LEFT => limit / 4,
+            _ => 0,
+        };
+        let mut unmarked = census.sheddable - census.marked;
         for candidate in &census.candidates {
-            let Some((bytes, arena)) = candidate.as_ref().filter(|(bytes, _)| excess > 0 && *bytes >= least) else {
-                return;
-            };
+            let is_due = |bytes: usize| excess > 0 && (bytes >= limit / SMALL || unmarked > spared);
+            let Some((bytes, arena)) = candidate.as_ref().filter(|(bytes, _)| is_due(*bytes)) else { return };
+            unmarked = unmarked.saturating_sub(*bytes);
             arena.get().budget.mark_shed(limit);
             excess = excess.saturating_sub(*bytes);
         }

@@ -19,7 +19,7 @@ pub(crate) fn verify() -> Checked {
         return fault.map_or(Ok(()), named);
     }
     let shards = AllShards::lock();
-    let nodes = || tree.subtree(Node::root()).chain(tree.parked());
+    let nodes = || tree.with_tools(Node::root()).chain(tree.parked());
     for heap in nodes().flat_map(|node| node.account.heaps()) {
         let home = shards.iter().filter(|shard| shard.id == heap.shard);
         home.for_each(|shard| heap.caches().iter().for_each(|cache| cache.freeze(shard)));
@@ -49,7 +49,7 @@ fn verify_node(tree: &Tree, shards: &AllShards, node: Ptr<Node>, fenced: bool) -
         // SAFETY: there has been a heavy fence since the caches were frozen.
         heap.caches().iter().try_for_each(|cache| unsafe { cache.verify(shards, account) })?;
     }
-    let up = node.parent().and_then(|parent| parent.account().gauged().next());
+    let up = node.parent().filter(|_| node != Node::tools()).and_then(|parent| parent.account().gauged().next());
     ensure(account.up.get() == up, "an arena's charges go to the wrong ancestor", node.addr())?;
     let adopted =
         tree.children(node).all(|child| child.parent() == Some(node) && child.depth.get() == node.depth.get() + 1);

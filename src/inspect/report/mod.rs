@@ -2,9 +2,9 @@
 
 mod detail;
 mod detail_text;
-mod outline;
+pub(crate) mod outline;
 mod pool_text;
-mod text;
+pub(crate) mod text;
 
 pub use detail::{ClassReport, Detail};
 

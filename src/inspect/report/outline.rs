@@ -11,7 +11,7 @@ const MOST_DEPTH: usize = 24;
 
 /// The arenas that have one name, and whose parents share a line.
 #[derive(Default)]
-pub(super) struct Line<'a> {
+pub(crate) struct Line<'a> {
     pub name: &'a str,
     pub depth: usize,
     pub count: usize,
@@ -21,7 +21,10 @@ pub(super) struct Line<'a> {
     /// The highest of each limit.
     pub limit: Option<usize>,
     pub hard_limit: Option<usize>,
+    pub shared_limit: Option<usize>,
     pub exceeded: usize,
+    /// Of the arena that is nearest to a limit: what it holds with its descendants, and that limit.
+    pub fullest: Option<(usize, usize)>,
     /// The arenas of this line and all their descendants.
     subtree_count: usize,
     children: Vec<usize>,
@@ -29,7 +32,7 @@ pub(super) struct Line<'a> {
     shown: usize,
 }
 
-pub(super) enum Row<'a> {
+pub(crate) enum Row<'a> {
     Line(&'a Line<'a>),
     /// Arenas that are only counted.
     Rest {
@@ -39,7 +42,7 @@ pub(super) enum Row<'a> {
     },
 }
 
-pub(super) struct Outline<'a>(Vec<Line<'a>>);
+pub(crate) struct Outline<'a>(Vec<Line<'a>>);
 
 impl<'a> Outline<'a> {
     pub fn new(arenas: &'a [ArenaReport]) -> Outline<'a> {
@@ -62,6 +65,10 @@ impl<'a> Outline<'a> {
             line.total_bytes = line.total_bytes.saturating_add(arena.total_stats.live_bytes);
             line.limit = line.limit.max(arena.limit);
             line.hard_limit = line.hard_limit.max(arena.hard_limit);
+            line.shared_limit = line.shared_limit.max(arena.shared_limit);
+            let limit = [arena.limit, arena.shared_limit, arena.hard_limit].into_iter().flatten().min();
+            let fills = limit.map(|limit| (arena.total_stats.live_bytes, limit)).into_iter().chain(line.fullest);
+            line.fullest = fills.max_by(|&a, &b| share(a).total_cmp(&share(b)));
             line.exceeded += usize::from(arena.limit_exceeded);
         }
         for index in (0..lines.len()).rev() {
@@ -94,6 +101,10 @@ impl<'a> Outline<'a> {
         }
         rows
     }
+}
+
+pub(crate) fn share((bytes, limit): (usize, usize)) -> f64 {
+    bytes as f64 / limit.max(1) as f64
 }
 
 /// Spends the lines that may be printed level by level, on the children that hold the most.

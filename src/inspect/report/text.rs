@@ -26,9 +26,10 @@ fn label(row: &Row) -> String {
     }
 }
 
-fn limits(line: &Line) -> String {
+pub(crate) fn limits(line: &Line) -> String {
     let parts = [
         line.limit.map(|limit| Bytes(limit).to_string()),
+        line.shared_limit.map(|limit| format!("shared {}", Bytes(limit))),
         line.hard_limit.map(|limit| format!("hard {}", Bytes(limit))),
         (line.exceeded > 0 && line.count == 1).then(|| "exceeded".to_owned()),
         (line.exceeded > 0 && line.count > 1).then(|| format!("{} exceeded", Count(line.exceeded))),
@@ -59,7 +60,7 @@ fn table(report: &Report) -> String {
 impl fmt::Display for Report {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let text =
-            thread::internal(|| table(self) + &detail_text::details(&self.arenas) + &pool_text::census(&self.pools));
+            thread::for_tools(|| table(self) + &detail_text::details(&self.arenas) + &pool_text::census(&self.pools));
         f.write_str(text.trim_end())
     }
 }

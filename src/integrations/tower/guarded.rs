@@ -44,10 +44,10 @@ impl<T> Guarded<T> {
     ) -> Poll<Result<R, LimitExceeded>> {
         let this = self.project();
         let (inner, watch) = this.inner.as_pin_mut().zip(this.watch.as_mut()).expect(FINISHED);
-        watch.arena().check_limit()?;
+        watch.check_at_end()?;
         let _entered = watch.arena().enter();
         match poll(inner, context) {
-            Poll::Ready(output) => Poll::Ready(watch.arena().check_limit().map(|()| output)),
+            Poll::Ready(output) => Poll::Ready(watch.check_at_end().map(|()| output)),
             Poll::Pending => {
                 watch.check(context)?;
                 Poll::Pending

@@ -17,7 +17,7 @@ use crate::arena::{Arena, LimitExceeded, Watch};
 
 #[derive(Clone)]
 enum Parent {
-    Root,
+    Current,
     Fixed(Arena),
     Chosen(Arc<dyn Fn(&Parts) -> Arena + Send + Sync>),
 }
@@ -56,10 +56,11 @@ impl BudgetLayer {
     /// of them, so a route that streams needs more than that.
     pub fn new(limit: usize) -> BudgetLayer {
         let replies = Replies::default();
-        BudgetLayer { limit, parent: Parent::Root, leftovers_to: None, checks_content_length: false, replies }
+        BudgetLayer { limit, parent: Parent::Current, leftovers_to: None, checks_content_length: false, replies }
     }
 
-    /// The parent of every request's arena. It is the root by default.
+    /// The parent of every request's arena. By default it is the arena that the service is called in,
+    /// so that a layer for one route stays within that of its router.
     pub fn parent(self, parent: &Arena) -> BudgetLayer {
         BudgetLayer { parent: Parent::Fixed(parent.clone()), ..self }
     }
@@ -107,7 +108,7 @@ impl BudgetLayer {
     fn arena_for(&self, head: &Parts) -> Arena {
         let builder = Arena::builder(ARENA_NAME).limit(self.limit);
         let mut builder = match &self.parent {
-            Parent::Root => builder,
+            Parent::Current => builder.parent(&Arena::current()),
             Parent::Fixed(parent) => builder.parent(parent),
             Parent::Chosen(choose) => builder.parent(&choose(head)),
         };

@@ -1,9 +1,10 @@
-//! A memory budget for each request to an axum, hyper or tonic server.
+//! A memory budget for each request to an axum, hyper or tonic server, and a page that shows who holds what.
 //!
 //! [Running a service](crate::guide::service) is the guide.
 
 mod guarded;
 mod layer;
+mod page;
 pub(crate) mod refusal;
 mod request;
 mod response;
@@ -12,6 +13,7 @@ use bytes::Buf;
 use bytes::buf::Reader;
 
 pub use layer::{Budget, BudgetLayer};
+pub use page::{MemoryPage, PageFuture};
 pub use request::RequestBody;
 pub use response::{ResponseBody, ResponseFuture};
 

@@ -14,6 +14,9 @@ use super::guarded::Guarded;
 use super::refusal::{self, Replies};
 use crate::arena::{LimitExceeded, Watch};
 
+/// A server drops a body once it has the last frame, and the arena would merge with that still unsent.
+const LONGEST_FRAME: usize = 256 << 10;
+
 pin_project! {
     #[project = WorkProjection]
     enum Work<T> {
@@ -74,7 +77,7 @@ pin_project! {
     /// It keeps the request's arena alive. Once a limit has been passed, it drops the inner body and
     /// fails with [`LimitExceeded`].
     pub struct ResponseBody<B> {
-        // With none, the body is what is left of `reply`.
+        // With none, the body is what is left of `reply`. With some, that is the rest of a long frame.
         #[pin]
         work: Option<Work<B>>,
         reply: Bytes,
@@ -105,21 +108,24 @@ impl<B: Body<Data = Bytes, Error: Into<BoxError>>> Body for ResponseBody<B> {
         };
         Poll::Ready(match work.as_mut().project() {
             WorkProjection::Stopped { error } => Some(Err(error.clone().into())),
-            WorkProjection::Running { guarded } => match ready!(guarded.poll(context, B::poll_frame)) {
-                Ok(frame) => frame.map(|frame| frame.map_err(Into::into)),
-                Err(error) => {
-                    refusal::record(&error);
-                    work.set(Work::Stopped { error: error.clone() });
-                    Some(Err(error.into()))
+            WorkProjection::Running { guarded } => {
+                match ready!(guarded.poll(context, |body, context| poll_piece(body, this.reply, context))) {
+                    Ok(frame) => frame.map(|frame| frame.map_err(Into::into)),
+                    Err(error) => {
+                        *this.reply = Bytes::new();
+                        refusal::record(&error);
+                        work.set(Work::Stopped { error: error.clone() });
+                        Some(Err(error.into()))
+                    }
                 }
-            },
+            }
         })
     }
 
     fn is_end_stream(&self) -> bool {
         match &self.work {
             None => self.reply.is_empty(),
-            Some(Work::Running { guarded }) => guarded.get().is_end_stream(),
+            Some(Work::Running { guarded }) => self.reply.is_empty() && guarded.get().is_end_stream(),
             Some(Work::Stopped { .. }) => false,
         }
     }
@@ -127,10 +133,32 @@ impl<B: Body<Data = Bytes, Error: Into<BoxError>>> Body for ResponseBody<B> {
     fn size_hint(&self) -> SizeHint {
         match &self.work {
             None => SizeHint::with_exact(self.reply.len() as u64),
-            Some(Work::Running { guarded }) => guarded.get().size_hint(),
+            Some(Work::Running { guarded }) => {
+                let (inner, rest, mut hint) = (guarded.get().size_hint(), self.reply.len() as u64, SizeHint::new());
+                hint.set_lower(inner.lower().saturating_add(rest));
+                inner.upper().into_iter().for_each(|upper| hint.set_upper(upper.saturating_add(rest)));
+                hint
+            }
             Some(Work::Stopped { .. }) => SizeHint::new(),
         }
     }
+}
+
+/// The next frame of `body`, or the next piece of a long one, whose `rest` is kept.
+fn poll_piece<B: Body<Data = Bytes>>(
+    body: Pin<&mut B>,
+    rest: &mut Bytes,
+    context: &mut Context<'_>,
+) -> Poll<Option<Result<Frame<Bytes>, B::Error>>> {
+    if rest.is_empty() {
+        match ready!(body.poll_frame(context)) {
+            Some(Ok(mut frame)) if frame.data_ref().is_some_and(|data| data.len() > LONGEST_FRAME) => {
+                *rest = frame.data_mut().map(core::mem::take).unwrap_or_default();
+            }
+            other => return Poll::Ready(other),
+        }
+    }
+    Poll::Ready(Some(Ok(Frame::data(rest.split_to(rest.len().min(LONGEST_FRAME))))))
 }
 
 impl<B> fmt::Debug for ResponseBody<B> {

@@ -104,6 +104,8 @@ fn stolen_slabs(by: By) {
     // One slab is lost in the resident set, so this looks at the page after the block's.
     let is_purged = || is_emulated() || resident_pages(taken.addr() + page_size(), page_size()) == 0;
     if let By::Waiting = by {
+        // One slab does not start a round.
+        burst();
         wait_until("the stolen slab is purged", is_purged);
     }
     assert!(is_purged());
