@@ -151,8 +151,7 @@ fn the_profilers_own_memory_is_in_no_figure_and_no_profile() {
         arena.scope(write);
         assert_eq!((total("reader").0, arena.stats().live_blocks), (20_000, 20_000));
         assert!(total("root").0 < 10, "{:?}", total("root"));
-        // The libraries that symbolise and draw keep a few small buffers.
-        assert!(in_root() - before < 64 * KIB, "{} bytes", in_root() - before);
+        assert!(in_root().abs_diff(before) < 4 * KIB);
     });
 }
 

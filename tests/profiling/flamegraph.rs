@@ -9,8 +9,12 @@ use crate::EVERY_BLOCK;
 use crate::common::isolated;
 
 pub fn svg() -> String {
+    svg_of(&profile::snapshot())
+}
+
+pub fn svg_of(profile: &profile::Profile) -> String {
     let mut svg = Vec::new();
-    profile::snapshot().write_flamegraph(&mut svg).unwrap();
+    profile.write_flamegraph(&mut svg).unwrap();
     String::from_utf8(svg).unwrap()
 }
 
@@ -73,6 +77,19 @@ fn markup_separators_and_control_characters_in_names_stay_text() {
         let escaped = r"arena &quot;&lt;/title&gt;&lt;script&gt;a&amp;b;&apos;c&apos;\n\u{0} 12&quot;";
         assert!(names.contains(&escaped), "{names:?}");
         assert!(!svg.contains("<script>a"));
+    });
+}
+
+#[test]
+fn bidirectional_controls_in_names_are_escaped_and_letters_are_not() {
+    const CONTROLS: &str = "\u{61c}\u{200e}\u{200f}\u{202a}\u{202e}\u{2066}\u{2069}\u{2028}\u{85}\u{200b}\u{feff}";
+    isolated(|| {
+        let arena = Arena::new(&format!("שלום{CONTROLS}é"));
+        profile::start(EVERY_BLOCK);
+        let _kept = arena.scope(<[u8; 4]>::grow);
+        let svg = svg();
+        assert!(svg.contains(&format!("שלום{}é", CONTROLS.escape_default())));
+        assert!(!svg.contains(|c| CONTROLS.contains(c)));
     });
 }
 

@@ -5,11 +5,16 @@
 #[path = "../common/mod.rs"]
 mod common;
 
+mod bounds;
 mod figures;
 mod flamegraph;
 #[cfg(target_os = "linux")]
 mod hazards;
+mod peak;
 mod pprof;
+#[cfg(all(target_os = "linux", any(target_arch = "x86_64", target_arch = "aarch64")))]
+mod stripped;
+mod tools;
 
 use grove_alloc::profile;
 

@@ -2,7 +2,7 @@
 
 use std::fs::{self, File};
 use std::hint::black_box;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::process::{self, Command};
 
 use grove_alloc::{Arena, profile};
@@ -10,19 +10,29 @@ use grove_alloc::{Arena, profile};
 use crate::common::{KIB, MIB, isolated};
 use crate::{EVERY_BLOCK, assert_within_a_tenth};
 
+/// A name in the temporary directory that no other process uses.
+pub fn scratch(name: &str) -> PathBuf {
+    Path::new(env!("CARGO_TARGET_TMPDIR")).join(format!("{}-{name}", process::id()))
+}
+
 /// What pprof prints for the current profile.
-fn pprof(options: &[&str]) -> String {
-    let path = Path::new(env!("CARGO_TARGET_TMPDIR")).join(format!("heap-{}.pb.gz", process::id()));
+pub fn pprof(options: &[&str]) -> String {
+    let path = scratch("heap.pb.gz");
     profile::snapshot().write_pprof(File::create(&path).unwrap()).unwrap();
-    let output = Command::new("go").args(["tool", "pprof"]).args(options).arg(&path).output();
+    let text = pprof_of(&path, options);
     fs::remove_file(&path).unwrap();
+    text
+}
+
+pub fn pprof_of(path: &Path, options: &[&str]) -> String {
+    let output = Command::new("go").args(["tool", "pprof"]).args(options).arg(path).output();
     let output = output.expect("`go` is installed; Debian has it in `golang-go`");
     assert!(output.status.success(), "{}", String::from_utf8_lossy(&output.stderr));
     String::from_utf8(output.stdout).unwrap()
 }
 
 /// The first column of the line of `-top` that has `name` in it.
-fn flat(top: &str, name: &str) -> f64 {
+pub fn flat(top: &str, name: &str) -> f64 {
     let line = top.lines().find(|line| line.contains(name)).unwrap_or_else(|| panic!("no {name} in:\n{top}"));
     line.split_whitespace().next().unwrap().trim_end_matches('B').parse().unwrap()
 }

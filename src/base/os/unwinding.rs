@@ -1,6 +1,10 @@
 //! What an unwinder needs from Linux: the bounds of a stack, and the unwind tables of loaded code.
 
-use core::ffi::{c_int, c_void};
+#[path = "modules.rs"]
+#[cfg(not(miri))]
+pub(crate) mod modules;
+
+use core::ffi::{CStr, c_int, c_void};
 use core::mem::MaybeUninit;
 use core::ops::Range;
 
@@ -60,7 +64,7 @@ pub(crate) fn each_lasting_object(mut visit: impl FnMut(Object)) {
     let [program, loader] = [libc::AT_PHDR, libc::AT_BASE].map(|key| unsafe { libc::getauxval(key) } as usize);
     let anchors = [program, each_object as *const () as usize, libc::pthread_getattr_np as *const () as usize];
     let mut is_from_start = false;
-    each_object(&mut |object| {
+    each_object(&mut |object, _| {
         is_from_start |= loader != 0 && object.contains(program);
         if is_from_start || anchors.iter().any(|&anchor| object.contains(anchor)) {
             visit(object);
@@ -69,15 +73,20 @@ pub(crate) fn each_lasting_object(mut visit: impl FnMut(Object)) {
     });
 }
 
+/// Gives each object with its path, which is empty for the program.
 /// An object is valid after its visit only for as long as it stays loaded.
-fn each_object(mut visit: &mut dyn FnMut(Object)) {
+fn each_object(mut visit: &mut dyn FnMut(Object, &CStr)) {
     unsafe extern "C" fn each(info: *mut libc::dl_phdr_info, _: usize, visit: *mut c_void) -> c_int {
         // SAFETY: the loader passes a valid record, and the argument given below.
         unsafe {
             let info = &*info;
             if !info.dlpi_phdr.is_null() {
                 let headers = core::slice::from_raw_parts(info.dlpi_phdr, info.dlpi_phnum.into());
-                (*visit.cast::<&mut dyn FnMut(Object)>())(Object { bias: info.dlpi_addr as usize, headers });
+                let path = if info.dlpi_name.is_null() { c"" } else { CStr::from_ptr(info.dlpi_name) };
+                (*visit.cast::<&mut dyn FnMut(Object, &CStr)>())(
+                    Object { bias: info.dlpi_addr as usize, headers },
+                    path,
+                );
             }
         }
         0

@@ -16,8 +16,8 @@ const EMPTY: &str = r#"<svg xmlns="http://www.w3.org/2000/svg" width="1200" heig
 </svg>
 "#;
 
-pub(super) fn draw(rows: &[Row<'_>]) -> io::Result<Vec<u8>> {
-    let lines: Vec<_> = rows.iter().filter(|row| row.estimate.live_bytes > 0).map(fold).collect();
+pub(super) fn draw<'a>(rows: impl Iterator<Item = Row<'a>>) -> io::Result<Vec<u8>> {
+    let lines: Vec<_> = rows.map(|row| fold(&row)).collect();
     if lines.is_empty() {
         return Ok(EMPTY.into());
     }
@@ -38,21 +38,29 @@ fn fold(row: &Row<'_>) -> String {
     push_name(&mut line, row.arena);
     line.push('"');
     // Beneath this function is only std's start of a program, a thread or a test, the same in every tower.
-    let start_up = row.frames.iter().position(|frame| frame.function.contains("__rust_begin_short_backtrace"));
-    for frame in row.frames[..start_up.filter(|&at| at > 0).unwrap_or(row.frames.len())].iter().rev() {
+    let start_up = row.calls.iter().position(|call| call.frame.function.contains("__rust_begin_short_backtrace"));
+    for call in row.calls[..start_up.filter(|&at| at > 0).unwrap_or(row.calls.len())].iter().rev() {
         line.push(';');
-        push_name(&mut line, &frame.function);
+        push_name(&mut line, &call.frame.function);
     }
     format!("{line} {}", row.estimate.live_bytes)
 }
 
-/// `inferno` escapes markup. This escapes what would end a line, or what XML cannot hold.
+/// `inferno` escapes markup. This escapes what would end a line, reorder or hide text, or what XML cannot hold.
 fn push_name(line: &mut String, name: &str) {
     for c in name.chars() {
         match c {
             ';' => line.push(SEMICOLON),
-            _ if c.is_control() || matches!(c, SEMICOLON | '\u{fffe}' | '\u{ffff}') => line.extend(c.escape_default()),
+            _ if c.is_control() || c == SEMICOLON || is_invisible(c) => line.extend(c.escape_default()),
             _ => line.push(c),
         }
     }
+}
+
+/// Bidirectional controls, separators of lines, other marks of no width, tags and non-characters. Joiners are
+/// not among them, as ordinary words in several scripts have those.
+fn is_invisible(c: char) -> bool {
+    matches!(c, '\u{ad}' | '\u{61c}' | '\u{180e}' | '\u{200b}' | '\u{200e}' | '\u{200f}' | '\u{2028}'..='\u{202e}')
+        || matches!(c, '\u{2060}'..='\u{206f}' | '\u{feff}' | '\u{fff9}'..='\u{fffb}' | '\u{fffe}' | '\u{ffff}')
+        || matches!(c, '\u{e0000}'..='\u{e007f}')
 }

@@ -92,8 +92,8 @@ unsafe fn alloc_sample(layout: RawLayout, zeroed: bool) -> *mut u8 {
     // SAFETY: the caller's promise.
     let ptr = unsafe { if zeroed { Bare.alloc_zeroed(layout) } else { Bare.alloc(layout) } };
     if let Some(interval) = picked.filter(|_| !ptr.is_null()) {
-        let (stack, arena) = (stack::capture(), thread::with(|thread| thread.current()));
-        samples::lock().add(Addr::of(ptr), layout.size(), interval, stack, arena);
+        let arena = thread::with(|thread| thread.current());
+        stack::with_addresses(|stack| samples::lock().add(Addr::of(ptr), layout.size(), interval, stack, arena));
     }
     ptr
 }
@@ -104,7 +104,7 @@ unsafe fn alloc_sample(layout: RawLayout, zeroed: bool) -> *mut u8 {
 #[inline(never)]
 unsafe fn dealloc_sample(ptr: *mut u8, layout: RawLayout) {
     // First, because once the block is free its address may become another thread's sample.
-    samples::lock().take(Addr::of(ptr));
+    samples::lock().forget(Addr::of(ptr));
     // SAFETY: the caller's promise.
     unsafe { Bare.dealloc(ptr, layout.layout()) }
 }
@@ -123,15 +123,15 @@ unsafe fn realloc_sample(ptr: *mut u8, layout: RawLayout, new_size: usize) -> *m
     unsafe {
         let resized = Bare.realloc(ptr, layout, new_size);
         // An owner's handle may be the last, so it is dropped after the lock.
-        if resized.is_null() {
-            if let Some(taken) = taken {
-                let owner = owner_of(ptr, layout);
-                samples::lock().restore(Addr::of(ptr), taken, owner.node());
-            }
-        } else if let Some(interval) = picked {
+        if let Some(taken) = taken {
+            let owner = resized.is_null().then(|| owner_of(ptr, layout));
+            samples::lock().settle(taken, owner.as_ref().map(|owner| (Addr::of(ptr), owner.node())));
+        }
+        if let Some(interval) = picked.filter(|_| !resized.is_null()) {
             let owner = owner_of(resized, Layout::from_size_align_unchecked(new_size, layout.align()));
-            let stack = stack::capture();
-            samples::lock().add(Addr::of(resized), new_size, interval, stack, owner.node());
+            stack::with_addresses(|stack| {
+                samples::lock().add(Addr::of(resized), new_size, interval, stack, owner.node())
+            });
         }
         resized
     }

@@ -25,16 +25,20 @@ mod flamegraph;
 mod gzip;
 mod layer;
 mod pprof;
+mod pressure;
 mod sampler;
 mod samples;
+mod sites;
 mod snapshot;
 mod table;
+mod weight;
 
 pub(crate) use layer::Sampled;
+pub use pressure::write_peak_under_pressure;
 #[cfg(unix)]
 pub(crate) use samples::{Locked, lock};
 pub(crate) use samples::{note_merge, note_release};
-pub use snapshot::{Estimate, Profile, snapshot};
+pub use snapshot::{Estimate, Profile, peak, snapshot};
 
 /// Starts a new profile, and discards the last. Blocks that exist already are not part of it.
 ///

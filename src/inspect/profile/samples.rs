@@ -1,63 +1,22 @@
-//! The samples that are live, and the figures of each site. All of it is in the allocator's own
-//! memory, under one lock, which comes after the tree's and before the shards'.
+//! The samples that are live. They and their sites are in the allocator's own memory, under one lock,
+//! which comes after the tree's and before the shards'.
 
-use core::alloc::Layout;
 use core::cell::Cell;
-use std::hash::{BuildHasher, BuildHasherDefault, DefaultHasher};
 
 use super::filter::{self, Filter};
 use super::sampler;
+use super::sites::{Site, Sites};
 use super::table::{Record, Table};
+use super::weight::Weight;
 use crate::base::raw::{Addr, Links, List, Ptr, role};
 use crate::base::sync::{Guard, Lock};
 use crate::engine::tree::Node;
-use crate::inspect::stack::StackId;
-
-/// An estimate in fixed point, so that taking a sample away undoes adding it exactly.
-#[derive(Clone, Copy, Default)]
-pub(super) struct Weight {
-    blocks: u128,
-    bytes: u128,
-}
-
-impl Weight {
-    const ONE: u128 = 1 << 24;
-
-    /// What a sample stands for.
-    fn of(size: usize, interval: usize) -> Weight {
-        let blocks = (Self::ONE as f64 / sampler::chance(size, interval)).round() as u128;
-        Weight { blocks, bytes: blocks * size as u128 }
-    }
-
-    pub fn plus(self, other: Weight) -> Weight {
-        Weight { blocks: self.blocks + other.blocks, bytes: self.bytes + other.bytes }
-    }
-
-    fn minus(self, other: Weight) -> Weight {
-        Weight { blocks: self.blocks - other.blocks, bytes: self.bytes - other.bytes }
-    }
-
-    /// Blocks and bytes.
-    pub fn rounded(self) -> [u64; 2] {
-        [self.blocks, self.bytes].map(|fixed| u64::try_from((fixed + Self::ONE / 2) / Self::ONE).unwrap_or(u64::MAX))
-    }
-}
-
-/// A stack in all the arenas of one name.
-pub(crate) struct Site {
-    pub(super) stack: StackId,
-    pub(super) live: Cell<Weight>,
-    pub(super) total: Cell<Weight>,
-    hash: u64,
-    /// The name follows the site in memory.
-    name_len: usize,
-    chain: Links<Site>,
-}
 
 /// A live block that was picked.
 pub(crate) struct Sample {
     block: Addr,
     weight: Weight,
+    /// It holds this.
     site: Cell<Ptr<Site>>,
     owner: Cell<Ptr<Owner>>,
     chain: Links<Sample>,
@@ -71,23 +30,9 @@ pub(crate) struct Owner {
     chain: Links<Owner>,
 }
 
-role!(Sites: Site.chain);
 role!(Samples: Sample.chain);
 role!(Siblings: Sample.siblings);
 role!(Owners: Owner.chain);
-
-impl Record for Site {
-    fn hash(&self) -> u64 {
-        self.hash
-    }
-
-    fn layout(&self) -> Layout {
-        // SAFETY: an arena's record, which is larger than a site, has a name of this length after it.
-        unsafe { Layout::from_size_align_unchecked(size_of::<Site>() + self.name_len, align_of::<Site>()) }
-    }
-}
-
-const _: () = assert!(size_of::<Site>() <= size_of::<Node>() && align_of::<Site>() <= align_of::<Node>());
 
 impl Record for Sample {
     fn hash(&self) -> u64 {
@@ -101,18 +46,10 @@ impl Record for Owner {
     }
 }
 
-impl Ptr<Site> {
-    pub(super) fn arena(&self) -> &str {
-        let start = (self.addr() + size_of::<Site>()).ptr();
-        // SAFETY: `SampleStore::site` copied a string of this length to just after the site.
-        unsafe { core::str::from_utf8_unchecked(core::slice::from_raw_parts(start, self.name_len)) }
-    }
-}
-
-/// A sample whose block is being resized. It goes back if that fails.
+/// A sample whose block is being resized. It holds its site until it is [settled](SampleStore::settle).
 pub(super) struct TakenSample {
     profile: u64,
-    stack: StackId,
+    site: Ptr<Site>,
     weight: Weight,
 }
 
@@ -121,7 +58,7 @@ pub(crate) struct SampleStore {
     profile: u64,
     /// That of the latest profile, even once it has stopped.
     pub(super) interval: usize,
-    pub(super) sites: Table<Sites>,
+    pub(super) sites: Sites,
     samples: Table<Samples>,
     owners: Table<Owners>,
     /// It has a word for each bucket of `samples`, or fewer if memory was short.
@@ -131,7 +68,7 @@ pub(crate) struct SampleStore {
 static SAMPLES: Lock<SampleStore> = Lock::new(SampleStore {
     profile: 0,
     interval: 0,
-    sites: Table::new(),
+    sites: Sites::new(),
     samples: Table::new(),
     owners: Table::new(),
     filter: None,
@@ -162,7 +99,7 @@ impl SampleStore {
     pub(super) fn start(&mut self, interval: usize) {
         self.samples.iter().for_each(|sample| self.filter.iter().for_each(|filter| filter.set(sample.hash(), [])));
         filter::set_in_use(None);
-        // SAFETY: only these records lead to each other.
+        // SAFETY: only these records lead to each other, and taken samples, whose profile ends here.
         unsafe {
             self.samples.clear();
             self.owners.clear();
@@ -177,58 +114,64 @@ impl SampleStore {
     }
 
     /// Records a block that was picked at `interval`, unless that has changed since or memory is short.
-    pub(super) fn add(&mut self, block: Addr, size: usize, interval: usize, stack: StackId, node: Ptr<Node>) {
+    pub(super) fn add(&mut self, block: Addr, size: usize, interval: usize, stack: &[usize], node: Ptr<Node>) {
         if interval == sampler::interval()
-            && let Some(site) = self.site(stack, node.name())
+            && let Some(site) = self.sites.hold(stack, node.name())
         {
             let weight = Weight::of(size, interval);
-            site.total.set(site.total.get().plus(weight));
+            self.sites.add_total(site, weight);
             self.enter(block, weight, site, node);
+            self.sites.release(site);
         }
     }
 
     /// Takes a block out of the live figures, if it is a sample.
+    pub(super) fn forget(&mut self, block: Addr) {
+        self.find(block).inspect(|&sample| self.remove(sample));
+    }
+
+    /// The same, for a block that may come back.
     pub(super) fn take(&mut self, block: Addr) -> Option<TakenSample> {
-        let sample = self.samples.chain(filter::hash(block)).find(|sample| sample.block == block)?;
-        let taken = TakenSample { profile: self.profile, stack: sample.site.get().stack, weight: sample.weight };
+        let sample = self.find(block)?;
+        let site = self.sites.hold_again(sample.site.get());
+        let taken = TakenSample { profile: self.profile, site, weight: sample.weight };
         self.remove(sample);
         Some(taken)
     }
 
-    pub(super) fn restore(&mut self, block: Addr, taken: TakenSample, node: Ptr<Node>) {
-        if taken.profile == self.profile
-            && let Some(site) = self.site(taken.stack, node.name())
+    /// Ends a resize. If that failed, `intact` has the block and its arena.
+    pub(super) fn settle(&mut self, taken: TakenSample, intact: Option<(Addr, Ptr<Node>)>) {
+        if taken.profile != self.profile {
+            return;
+        }
+        if let Some((block, node)) = intact
+            && let Some(site) = self.sites.hold(taken.site.stack(), node.name())
         {
             self.enter(block, taken.weight, site, node);
+            self.sites.release(site);
         }
+        self.sites.release(taken.site);
+    }
+
+    fn find(&self, block: Addr) -> Option<Ptr<Sample>> {
+        self.samples.chain(filter::hash(block)).find(|sample| sample.block == block)
     }
 
     /// Passes all the samples of an arena to `new_owner`, or drops them.
     fn reassign(&mut self, node: Ptr<Node>, new_owner: Option<Ptr<Node>>) {
         while let Some(sample) = self.find_owner(node).and_then(|owner| owner.samples.first()) {
-            let stack = sample.site.get().stack;
-            match new_owner.and_then(|new_owner| Some((self.site(stack, new_owner.name())?, self.owner(new_owner)?))) {
+            let site = new_owner.and_then(|new_owner| self.sites.hold(sample.site.get().stack(), new_owner.name()));
+            match site.and_then(|site| Some((site, self.owner(new_owner?)?))) {
                 Some((site, owner)) => {
                     self.detach(sample);
                     sample.site.set(site);
                     sample.owner.set(owner);
-                    attach(sample);
+                    self.attach(sample);
                 }
                 None => self.remove(sample),
             }
+            site.inspect(|&site| self.sites.release(site));
         }
-    }
-
-    fn site(&mut self, stack: StackId, arena: &str) -> Option<Ptr<Site>> {
-        let hash = BuildHasherDefault::<DefaultHasher>::default().hash_one((stack, arena));
-        if let Some(site) = self.sites.chain(hash).find(|site| site.stack == stack && site.arena() == arena) {
-            return Some(site);
-        }
-        let (live, total, chain) = (Cell::default(), Cell::default(), Links::new());
-        let site = self.sites.add(Site { stack, live, total, hash, name_len: arena.len(), chain })?;
-        // SAFETY: the site's layout has room for the name.
-        unsafe { (site.addr() + size_of::<Site>()).ptr::<u8>().copy_from_nonoverlapping(arena.as_ptr(), arena.len()) };
-        Some(site)
     }
 
     fn find_owner(&self, node: Ptr<Node>) -> Option<Ptr<Owner>> {
@@ -254,15 +197,22 @@ impl SampleStore {
         let owner = self.owner(node)?;
         let (chain, siblings) = (Links::new(), Links::new());
         let sample = Sample { block, weight, site: Cell::new(site), owner: Cell::new(owner), chain, siblings };
-        let added = self.samples.add(sample).map(attach);
+        let added = self.samples.add(sample).map(|sample| self.attach(sample));
         self.prune(owner);
         self.refresh_filter(block);
         added
     }
 
+    fn attach(&mut self, sample: Ptr<Sample>) {
+        let site = self.sites.hold_again(sample.site.get());
+        self.sites.add_live(site, sample.weight);
+        sample.owner.get().samples.push_back(sample);
+    }
+
     fn detach(&mut self, sample: Ptr<Sample>) {
         let (site, owner) = (sample.site.get(), sample.owner.get());
-        site.live.set(site.live.get().minus(sample.weight));
+        self.sites.remove_live(site, sample.weight);
+        self.sites.release(site);
         owner.samples.remove(sample);
         self.prune(owner);
     }
@@ -299,10 +249,4 @@ impl SampleStore {
     fn publish_filter(&self) {
         filter::set_in_use(self.filter.filter(|_| self.samples.len() > 0));
     }
-}
-
-fn attach(sample: Ptr<Sample>) {
-    let site = sample.site.get();
-    site.live.set(site.live.get().plus(sample.weight));
-    sample.owner.get().samples.push_back(sample);
 }

@@ -5,9 +5,11 @@ use std::ops::Range;
 use std::time::SystemTime;
 
 use super::sampler::unsampled;
-use super::samples::{self, Weight};
-use super::{flamegraph, pprof};
-use crate::inspect::stack::{Frame, StackId, Symboliser};
+use super::sites::{FOLDED, Moment};
+use super::weight::Figures;
+use super::{flamegraph, pprof, samples};
+use crate::base::os;
+use crate::inspect::stack::{Call, Frame, Module, Symboliser};
 
 /// What the samples say of some part of a program. Sizes are as requested, not rounded.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -25,7 +27,7 @@ pub struct Estimate {
 }
 
 impl Estimate {
-    fn new(live: Weight, total: Weight) -> Estimate {
+    fn new(Figures { live, total }: Figures) -> Estimate {
         let ([live_blocks, live_bytes], [total_blocks, total_bytes]) = (live.rounded(), total.rounded());
         Estimate { live_bytes, live_blocks, total_bytes, total_blocks }
     }
@@ -33,18 +35,18 @@ impl Estimate {
 
 #[derive(Clone)]
 struct Entry {
-    stack: StackId,
-    /// In the profile's `names`.
+    /// In the profile's `addresses`.
+    stack: Range<usize>,
+    /// In its `names`.
     arena: Range<usize>,
-    live: Weight,
-    total: Weight,
+    figures: Figures,
 }
 
 /// A site as the writers take it.
 pub(super) struct Row<'a> {
     pub arena: &'a str,
     /// Innermost first. There is at least one.
-    pub frames: Vec<Frame>,
+    pub calls: Vec<Call<'a>>,
     pub estimate: Estimate,
 }
 
@@ -52,6 +54,7 @@ pub(super) struct Row<'a> {
 #[derive(Clone)]
 pub struct Profile {
     entries: Vec<Entry>,
+    addresses: Vec<usize>,
     names: String,
     interval: usize,
     taken: SystemTime,
@@ -65,29 +68,51 @@ fn now() -> SystemTime {
 /// Copies the figures of the latest profile, whether it is running or stopped. Before the first
 /// [`start`](super::start) there are none. Symbols are looked up only when the copy is written.
 pub fn snapshot() -> Profile {
-    unsampled(|| {
-        let (mut entries, mut names) = (Vec::new(), String::new());
+    unsampled(|| Profile::at(Moment::Now))
+}
+
+/// Like [`snapshot`], as it would have been when the live bytes of the latest profile were highest.
+///
+/// That is the profile which explains a spike, after the memory has been freed.
+pub fn peak() -> Profile {
+    unsampled(|| Profile::at(Moment::Peak))
+}
+
+impl Profile {
+    fn at(moment: Moment) -> Profile {
+        let (mut entries, mut addresses, mut names) = (Vec::new(), Vec::new(), String::new());
         loop {
             let samples = samples::lock();
-            let (sites, bytes) =
-                (samples.sites.len(), samples.sites.iter().map(|site| site.arena().len()).sum::<usize>());
-            if sites <= entries.capacity() && bytes <= names.capacity() {
-                for site in samples.sites.iter() {
-                    let arena = names.len()..names.len() + site.arena().len();
+            let (sites, depths, bytes) = samples.sites.at(moment).fold((0, 0, 0), |sums, (site, _)| {
+                (sums.0 + 1, sums.1 + site.stack().len(), sums.2 + site.arena().len())
+            });
+            if sites <= entries.capacity() && depths <= addresses.capacity() && bytes <= names.capacity() {
+                for (site, figures) in samples.sites.at(moment) {
+                    let starts = (addresses.len(), names.len());
+                    addresses.extend_from_slice(site.stack());
                     names.push_str(site.arena());
-                    entries.push(Entry { stack: site.stack, arena, live: site.live.get(), total: site.total.get() });
+                    entries.push(Entry { stack: starts.0..addresses.len(), arena: starts.1..names.len(), figures });
                 }
-                return Profile { entries, names, interval: samples.interval, taken: now() };
+                let taken = match moment {
+                    Moment::Peak if sites > 0 => now().checked_sub(os::now().saturating_sub(samples.sites.peaked_at)),
+                    _ => None,
+                };
+                return Profile {
+                    entries,
+                    addresses,
+                    names,
+                    interval: samples.interval,
+                    taken: taken.unwrap_or_else(now),
+                };
             }
             drop(samples);
             // With room for the sites that appear meanwhile.
             entries.reserve(sites + sites / 4);
+            addresses.reserve(depths + depths / 4);
             names.reserve(bytes + bytes / 4);
         }
-    })
-}
+    }
 
-impl Profile {
     /// The figures of the whole program.
     pub fn estimate(&self) -> Estimate {
         sum(self.entries.iter())
@@ -103,7 +128,7 @@ impl Profile {
     /// # Errors
     /// Those of `out`.
     pub fn write_pprof(&self, out: impl Write) -> io::Result<()> {
-        deliver(&unsampled(|| pprof::encode(&self.rows(), self.interval, self.taken)), out)
+        deliver(&unsampled(|| self.pprof(Symboliser::new())), out)
     }
 
     /// Writes an SVG flame graph of the live bytes, with a tower for each arena.
@@ -111,25 +136,50 @@ impl Profile {
     /// # Errors
     /// Those of `out`.
     pub fn write_flamegraph(&self, out: impl Write) -> io::Result<()> {
-        deliver(&unsampled(|| flamegraph::draw(&self.rows()))?, out)
+        let is_live = |entry: &Entry| entry.figures.live.bytes > 0;
+        deliver(&unsampled(|| self.with_rows(Symboliser::new(), is_live, |rows, _| flamegraph::draw(rows)))?, out)
+    }
+
+    pub(super) fn pprof_without_symbols(&self) -> Vec<u8> {
+        self.pprof(Symboliser::for_offsets())
+    }
+
+    fn pprof(&self, symboliser: Symboliser) -> Vec<u8> {
+        self.with_rows(symboliser, |_| true, |rows, modules| pprof::encode(rows, modules, self.interval, self.taken))
     }
 
     fn arena_of(&self, entry: &Entry) -> &str {
         &self.names[entry.arena.clone()]
     }
 
-    fn rows(&self) -> Vec<Row<'_>> {
-        let mut symboliser = Symboliser::new();
-        let row = |entry: &Entry| {
-            let mut frames = symboliser.frames(entry.stack);
-            if frames.is_empty() {
-                frames.push(Frame { function: "[unknown]".to_owned(), file: None, line: None });
-            }
-            Row { arena: self.arena_of(entry), frames, estimate: Estimate::new(entry.live, entry.total) }
+    /// Symbolises only the entries that are shown.
+    fn with_rows<R>(
+        &self,
+        mut symboliser: Symboliser,
+        is_shown: impl Fn(&Entry) -> bool,
+        write: impl for<'a> FnOnce(&mut dyn Iterator<Item = Row<'a>>, &'a [Module]) -> R,
+    ) -> R {
+        let stacks = || {
+            let shown = self.entries.iter().filter(|entry| is_shown(entry));
+            shown.map(|entry| (entry, &self.addresses[entry.stack.clone()]))
         };
-        let rows = self.entries.iter().map(row).collect();
+        stacks().filter(|(_, stack)| *stack != FOLDED).for_each(|(_, stack)| symboliser.look_up(stack));
+        let [unknown, folded] = ["[unknown]", "[older stacks, all freed]"].map(|name| Frame {
+            function: name.to_owned(),
+            file: None,
+            line: None,
+        });
+        let mut rows = stacks().map(|(entry, stack)| {
+            let calls = match stack {
+                [] => vec![Call { frame: &unknown, unresolved: None }],
+                FOLDED => vec![Call { frame: &folded, unresolved: None }],
+                _ => symboliser.calls(stack),
+            };
+            Row { arena: self.arena_of(entry), calls, estimate: Estimate::new(entry.figures) }
+        });
+        let written = write(&mut rows, symboliser.modules());
         symboliser.finish();
-        rows
+        written
     }
 }
 
@@ -143,9 +193,7 @@ impl core::fmt::Debug for Profile {
 }
 
 fn sum<'a>(entries: impl Iterator<Item = &'a Entry>) -> Estimate {
-    let add = |(live, total): (Weight, Weight), entry: &Entry| (live.plus(entry.live), total.plus(entry.total));
-    let (live, total) = entries.fold(Default::default(), add);
-    Estimate::new(live, total)
+    Estimate::new(entries.map(|entry| entry.figures).fold(Figures::default(), Figures::plus))
 }
 
 /// The writer is the program's, so it runs in the program's arena and is sampled.

@@ -1,9 +1,11 @@
-//! Call stacks, for `debug-tracking` and `profiling`: captured inside the allocator, stored once
-//! each, and symbolised only when someone reads them.
+//! Call stacks, for `debug-tracking` and `profiling`: captured inside the allocator, and symbolised
+//! only when someone reads them. Tracking stores each once and for good; the profiler keeps its own, for a while.
 
 mod gate;
 mod index;
+mod modules;
 mod origin;
+#[cfg(feature = "debug-tracking")]
 mod store;
 mod symbols;
 mod trace;
@@ -29,7 +31,12 @@ mod walk {
 use core::cell::Cell;
 use core::mem::MaybeUninit;
 
+#[cfg(feature = "profiling")]
+pub(crate) use modules::Module;
+#[cfg(feature = "debug-tracking")]
 pub(crate) use store::StackId;
+#[cfg(feature = "profiling")]
+pub(crate) use symbols::Call;
 pub(crate) use symbols::{Frame, Symboliser};
 
 use crate::base::sync::local;
@@ -45,26 +52,38 @@ local! {
 ///
 /// It never calls the global allocator. A new stack takes the store's lock and then a shard's, so
 /// the caller holds none of the heap's locks.
+#[cfg(feature = "debug-tracking")]
 #[inline(always)]
 pub(crate) fn capture() -> StackId {
     capture_up_to(MOST_FRAMES)
 }
 
 /// Like [`capture`], with only the innermost `frames`.
+#[cfg(feature = "debug-tracking")]
 #[inline(never)]
 pub(crate) fn capture_up_to(frames: usize) -> StackId {
     let Some(_capturing) = ReentryGuard::enter(&CAPTURING) else { return StackId::NONE };
     let mut stack = RawStack::new();
     stack.most = frames.min(MOST_FRAMES);
-    if !walk::walk(&mut stack) {
-        trace::trace(&mut stack);
-    }
+    stack.fill();
     store::intern(stack.addresses())
+}
+
+/// Calls `f` with the calling thread's return addresses, innermost first, or with none if they cannot be read.
+/// The caller holds none of the heap's locks.
+#[cfg(feature = "profiling")]
+#[inline(never)]
+pub(crate) fn with_addresses(f: impl FnOnce(&[usize])) {
+    let mut stack = RawStack::new();
+    if let Some(_capturing) = ReentryGuard::enter(&CAPTURING) {
+        stack.fill();
+    }
+    f(stack.addresses());
 }
 
 /// The frames of a stack, from the program's own line outwards. It allocates, and the caller holds
 /// no lock that an allocation needs. For many stacks, one [`Symboliser`] is faster.
-#[cfg_attr(not(feature = "debug-tracking"), allow(dead_code))]
+#[cfg(feature = "debug-tracking")]
 pub(crate) fn frames(stack: StackId) -> Vec<Frame> {
     crate::engine::thread::for_tools(|| Symboliser::new().frames(stack))
 }
@@ -102,6 +121,13 @@ impl RawStack {
     #[inline(always)]
     fn new() -> RawStack {
         RawStack { addresses: [const { MaybeUninit::uninit() }; MOST_FRAMES], len: 0, most: MOST_FRAMES }
+    }
+
+    #[inline(always)]
+    fn fill(&mut self) {
+        if !walk::walk(self) {
+            trace::trace(self);
+        }
     }
 
     /// False if there was no room.

@@ -12,15 +12,16 @@ const STD_CRATES: [&str; 3] = ["alloc", "core", "std"];
 const COLLECTION_CRATES: [&str; 2] = ["hashbrown", "allocator_api2"];
 
 /// The index of the frame that a stack should start with.
-pub(super) fn first_of_program(frames: &[Frame], own_sources: Option<&Path>) -> usize {
+pub(super) fn first_of_program(frames: &[&Frame], own_sources: Option<&Path>) -> usize {
     let is_own = |frame: &Frame| match (&frame.file, own_sources) {
         (Some(file), Some(sources)) => file.starts_with(sources),
         _ => is_named_for(&frame.function, &["grove_alloc"]),
     };
     // Above these are the system's unwinder, and any allocator that the program wraps Grove in.
-    let entry = frames.iter().position(is_entry).or_else(|| frames.iter().position(is_own)).unwrap_or(0);
+    let entry =
+        frames.iter().copied().position(is_entry).or_else(|| frames.iter().copied().position(is_own)).unwrap_or(0);
     let is_allocator = |frame: &Frame| is_entry(frame) || is_own(frame);
-    let first = |skip: &dyn Fn(&Frame) -> bool| (entry..frames.len()).find(|&at| !skip(&frames[at]));
+    let first = |skip: &dyn Fn(&Frame) -> bool| (entry..frames.len()).find(|&at| !skip(frames[at]));
     // If no Rust of the program's is on the stack, std has allocated for itself.
     first(&|frame| is_allocator(frame) || is_std(frame))
         .filter(|&at| !is_start_up(&frames[at..]))
@@ -35,11 +36,11 @@ fn is_entry(frame: &Frame) -> bool {
 }
 
 /// Whether these outermost frames are only the C code that starts a program or a thread.
-fn is_start_up(frames: &[Frame]) -> bool {
+fn is_start_up(frames: &[&Frame]) -> bool {
     let is_rust = |frame: &Frame| {
         frame.function.contains("::") || frame.file.as_ref().is_some_and(|file| file.extension() == Some("rs".as_ref()))
     };
-    !frames.iter().any(is_rust)
+    !frames.iter().copied().any(is_rust)
 }
 
 fn is_std(frame: &Frame) -> bool {
@@ -137,7 +138,7 @@ mod tests {
     fn a_stack_starts_at_the_programs_line_or_else_at_stds() {
         let first = |names: &[&str]| {
             let frames: Vec<_> = names.iter().map(|name| frame(name, None)).collect();
-            frames[first_of_program(&frames, None)].function.clone()
+            frames[first_of_program(&Vec::from_iter(&frames), None)].function.clone()
         };
         let (own, std) = ("<grove_alloc::Grove as core::alloc::GlobalAlloc>::alloc", "alloc::fmt::format");
         assert_eq!(first(&["backtrace::trace", own, std, "my::f", std, "my::main"]), "my::f");

@@ -3,15 +3,17 @@
 use core::cell::Cell;
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
-use super::{ReentryGuard, StackId, gate, origin};
+use super::modules::{self, Module};
+use super::{ReentryGuard, gate, origin};
 use crate::base::sync::local;
 use crate::engine::thread;
 
 /// One call, whether or not it was inlined.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub(crate) struct Frame {
-    /// Demangled and without a hash. Where there is no symbol, the address in hexadecimal.
+    /// Demangled and without a hash. Where there is no symbol, the module and offset, or else the address.
     pub function: String,
     pub file: Option<PathBuf>,
     pub line: Option<u32>,
@@ -31,20 +33,15 @@ fn with_cache(f: impl FnOnce()) {
     }
 }
 
-/// The frames at one return address, innermost first. There is at least one.
+/// The frames at one return address, innermost first. There are none if it has no symbol.
 fn resolve(address: usize) -> Vec<Frame> {
-    let unnamed = || format!("{address:#x}");
     let mut frames = Vec::new();
     with_cache(|| {
         backtrace::resolve(core::ptr::without_provenance_mut(address), |symbol| {
-            let function = symbol.name().map_or_else(unnamed, |name| format!("{name:#}"));
-            let line = symbol.lineno().filter(|&line| line != 0);
-            frames.push(Frame { function, file: symbol.filename().map(Path::to_owned), line });
+            let (file, line) = (symbol.filename().map(Path::to_owned), symbol.lineno().filter(|&line| line != 0));
+            frames.extend(symbol.name().map(|name| Frame { function: format!("{name:#}"), file, line }));
         });
     });
-    if frames.is_empty() {
-        frames.push(Frame { function: unnamed(), file: None, line: None });
-    }
     frames
 }
 
@@ -55,29 +52,89 @@ fn own_sources() -> Option<PathBuf> {
     file.ancestors().nth(2).filter(|_| file.ends_with("stack/symbols.rs")).map(Path::to_owned)
 }
 
+/// A frame that a [`Symboliser`] has.
+#[derive(Clone, Copy)]
+pub(crate) struct Call<'a> {
+    pub frame: &'a Frame,
+    /// If the frame has no symbol, an address within its call instruction.
+    #[cfg_attr(not(feature = "profiling"), allow(dead_code))]
+    pub unresolved: Option<usize>,
+}
+
+/// What is at a return address.
+struct Place {
+    /// Innermost first. There is at least one.
+    frames: Vec<Frame>,
+    unresolved: Option<usize>,
+}
+
+impl Place {
+    fn unresolved(return_address: usize, modules: &[Module]) -> Place {
+        let address = return_address.saturating_sub(1);
+        let function = modules.iter().find_map(|module| module.name_for(address));
+        let frame = Frame { function: function.unwrap_or_else(|| format!("{address:#x}")), file: None, line: None };
+        Place { frames: vec![frame], unresolved: Some(address) }
+    }
+}
+
 /// Symbolises stacks, and each address in them once.
 pub(crate) struct Symboliser {
+    reads_symbols: bool,
     own_sources: Option<PathBuf>,
-    known: BTreeMap<usize, Vec<Frame>>,
+    modules: Arc<[Module]>,
+    known: BTreeMap<usize, Place>,
 }
 
 impl Symboliser {
     pub fn new() -> Symboliser {
-        Symboliser { own_sources: own_sources(), known: BTreeMap::new() }
+        Symboliser { reads_symbols: true, own_sources: own_sources(), ..Symboliser::for_offsets() }
+    }
+
+    /// One that gives only modules and offsets, and so takes next to no memory. Where modules are not
+    /// known it reads symbols all the same.
+    pub fn for_offsets() -> Symboliser {
+        let mut modules = Arc::<[Module]>::default();
+        with_cache(|| modules = modules::loaded());
+        Symboliser { reads_symbols: modules.is_empty(), own_sources: None, modules, known: BTreeMap::new() }
     }
 
     /// See [`frames`](super::frames).
-    pub fn frames(&mut self, stack: StackId) -> Vec<Frame> {
-        let mut frames = Vec::new();
-        for &address in stack.addresses() {
-            frames.extend_from_slice(self.known.entry(address).or_insert_with(|| resolve(address)));
+    #[cfg(feature = "debug-tracking")]
+    pub fn frames(&mut self, stack: super::StackId) -> Vec<Frame> {
+        self.look_up(stack.addresses());
+        self.calls(stack.addresses()).into_iter().map(|call| call.frame.clone()).collect()
+    }
+
+    pub fn look_up(&mut self, addresses: &[usize]) {
+        for &address in addresses {
+            self.known.entry(address).or_insert_with(|| match self.reads_symbols.then(|| resolve(address)) {
+                Some(frames) if !frames.is_empty() => Place { frames, unresolved: None },
+                _ => Place::unresolved(address, &self.modules),
+            });
         }
-        frames.drain(..origin::first_of_program(&frames, self.own_sources.as_deref()));
-        frames
+    }
+
+    /// The calls of a stack that has been [looked up](Self::look_up), from the program's own line outwards.
+    pub fn calls(&self, addresses: &[usize]) -> Vec<Call<'_>> {
+        let places = addresses.iter().map(|address| &self.known[address]);
+        let mut calls: Vec<_> = places
+            .flat_map(|place| place.frames.iter().map(|frame| Call { frame, unresolved: place.unresolved }))
+            .collect();
+        let frames: Vec<_> = calls.iter().map(|call| call.frame).collect();
+        calls.drain(..origin::first_of_program(&frames, self.own_sources.as_deref()));
+        calls
+    }
+
+    /// The program first.
+    #[cfg(feature = "profiling")]
+    pub fn modules(&self) -> &[Module] {
+        &self.modules
     }
 
     /// Also frees the parsed debug information, which would otherwise stay for good.
     pub fn finish(self) {
-        with_cache(backtrace::clear_symbol_cache);
+        if self.reads_symbols {
+            with_cache(backtrace::clear_symbol_cache);
+        }
     }
 }

@@ -16,10 +16,15 @@ crate::base::os::on_load! {
     crate::base::os::on_fork(nothing, nothing, in_child);
 }
 
+/// Whether to take the loader's lock may be to wait for ever.
+pub(super) fn may_deadlock() -> bool {
+    MAY_DEADLOCK.load(Ordering::Relaxed)
+}
+
 /// Fills `stack` anew, or leaves it as it is where tracing is not safe.
 #[inline(never)]
 pub(super) fn trace(stack: &mut RawStack) {
-    if MAY_DEADLOCK.load(Ordering::Relaxed) {
+    if may_deadlock() {
         return;
     }
     stack.len = 0;
