@@ -51,6 +51,49 @@ mod reachable {
         assert_eq!((&*result[0], &*outer[0]), ("result", "kept"));
     }
 
+    fn pool_of<T: Clone>(value: T) -> grove_alloc::Pool<T> {
+        let mut pool = grove_alloc::Pool::new();
+        (0..100).for_each(|_| _ = pool.insert(value.clone()));
+        pool
+    }
+
+    #[test]
+    fn pools_regions_and_interners_keep_their_memory_and_what_it_holds() {
+        isolated(|| {
+            assert_no_leaks(|| (pool_of(1u8), pool_of("text".to_owned()), Box::new(pool_of([0u64; 100]))));
+            assert_no_leaks(|| {
+                let (region, interner) = (grove_alloc::Region::new(), grove_alloc::Interner::new());
+                for number in 0..3000 {
+                    region.alloc([number; 20]);
+                    interner.intern(number.to_string().as_str());
+                }
+                (region, interner)
+            });
+        });
+    }
+
+    #[test]
+    fn a_forgotten_pool_and_a_forgotten_c_string_are_leaks() {
+        isolated(|| {
+            assert!(complaint(|| std::mem::forget(pool_of(1u64))).contains("pool_of"));
+            let report = complaint(|| std::mem::forget(std::hint::black_box(c"worker".to_owned())));
+            assert!(report.contains("7 B in 1 block"), "{report}");
+        });
+    }
+
+    #[test]
+    fn the_name_of_a_finished_thread_is_kept_by_its_handle() {
+        isolated(|| {
+            let named = assert_no_leaks(|| {
+                let handle = thread::Builder::new().name("worker".into()).spawn(|| ()).unwrap();
+                let named = vec![handle.thread().clone()];
+                handle.join().unwrap();
+                named
+            });
+            assert_eq!(named[0].name(), Some("worker"));
+        });
+    }
+
     #[test]
     fn a_value_that_another_thread_holds_is_no_leak() {
         isolated(|| {

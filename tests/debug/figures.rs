@@ -1,4 +1,4 @@
-//! Guards and held-back blocks show in no figure, and take bounded memory.
+//! Guards and quarantined blocks show in no figure, and take bounded memory.
 
 use std::hint::black_box;
 
@@ -7,7 +7,7 @@ use grove_alloc::{Arena, measure};
 use crate::common::{Block, MIB, SIZE_OF_EACH_KIND, assert_heap_is_sound, blocks_in, live, total};
 
 #[test]
-fn figures_count_neither_guards_nor_blocks_that_are_held_back() {
+fn figures_count_neither_guards_nor_blocks_that_are_quarantined() {
     let arena = Arena::new("plain");
     let mut blocks = Vec::from(arena.scope(|| [16, 128, 4096, MIB].map(Block::new)));
     assert_eq!(live(&arena), total(&blocks));
@@ -33,7 +33,7 @@ fn a_measurement_sees_the_programs_calls_alone() {
 }
 
 #[test]
-fn blocks_that_are_held_back_outlive_their_arena() {
+fn blocks_that_are_quarantined_outlive_their_arena() {
     for size in SIZE_OF_EACH_KIND {
         let parent = Arena::new("parent");
         drop(blocks_in(&parent.child("child"), 2, size));
@@ -76,7 +76,7 @@ mod residency {
     }
 
     #[test]
-    fn what_is_held_back_is_bounded_and_trim_frees_it() {
+    fn what_is_quarantined_is_bounded_and_trim_frees_it() {
         isolated(|| {
             let before = resident();
             (0..200).for_each(|_| drop(black_box(vec![1u8; 2 * MIB])));

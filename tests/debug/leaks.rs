@@ -98,3 +98,43 @@ fn the_lists_follow_a_random_history_of_reallocs_merges_loans_and_releases() {
     kept.iter().for_each(Block::check);
     assert_heap_is_sound();
 }
+
+struct Tree(#[allow(dead_code)] Option<[Box<Tree>; 2]>);
+
+#[inline(never)]
+fn build(depth: u32) -> Box<Tree> {
+    black_box(Box::new(Tree(if depth > 0 { Some([build(depth - 1), build(depth - 1)]) } else { None })))
+}
+
+#[test]
+#[cfg(target_os = "linux")]
+fn a_forgotten_tree_is_one_root_with_its_total() {
+    let arena = Arena::new("tree");
+    mem::forget(arena.scope(|| build(10)));
+    assert_eq!(held(&arena), (2047, 2047 * size_of::<Tree>()));
+    let report = arena.leaks().to_string();
+    assert!(report.contains("in 2,047 blocks of arena \"tree\", held by 1 root,"), "{report}");
+    assert_eq!(report.matches("allocated at").count(), 1, "{report}");
+}
+
+#[test]
+fn recursion_is_folded_and_what_does_not_fit_is_summed() {
+    #[inline(never)]
+    fn descend(depth: u32) {
+        if depth == 0 {
+            return leak(3);
+        }
+        descend(black_box(depth - 1));
+        descend(black_box(depth - 1));
+        black_box(());
+    }
+
+    let arena = Arena::new("leaves");
+    arena.scope(|| descend(11));
+    assert_eq!(held(&arena), (2048, 3 * 2048));
+    let report = arena.leaks().to_string();
+    assert!(report.split("\n\n").all(|site| site.matches("::descend\n").count() <= 3), "{report}");
+    assert!(report.matches("allocated at").count() <= 20, "{report}");
+    // A stack of an optimised build is too short to tell all the leaves apart.
+    assert!(!cfg!(debug_assertions) || report.ends_with("in 1,024 blocks from other stacks\n"), "{report}");
+}

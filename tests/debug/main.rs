@@ -5,10 +5,12 @@ mod common;
 
 mod assertion;
 mod figures;
+mod growth;
 mod leaks;
 mod liveness;
 mod misuse;
 mod release;
+mod small_stacks;
 mod tracing;
 
 #[global_allocator]

@@ -154,7 +154,7 @@ fn a_write_after_free_shows_in_verify_and_aborts_at_exit() {
 }
 
 #[test]
-fn a_write_after_free_aborts_when_the_block_has_been_held_back_long_enough() {
+fn a_write_after_free_aborts_when_the_block_has_been_quarantined_long_enough() {
     aborts_with_all(&["write after free, at offset 3", "in arena \"root\"", "birthplace", "deathplace"], || {
         let raw = birthplace(&Arena::root(), 8);
         deathplace(raw);

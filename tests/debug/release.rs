@@ -84,7 +84,7 @@ fn a_block_in_a_borrowed_slab_is_poisoned_and_its_neighbours_are_not() {
 }
 
 #[test]
-fn a_release_drops_the_blocks_that_are_held_back_and_the_arena_goes_on() {
+fn a_release_drops_the_blocks_that_are_quarantined_and_the_arena_goes_on() {
     let arena = Arena::new("pass");
     for size in SIZE_OF_EACH_KIND {
         let mut blocks = blocks_in(&arena, 2, size);

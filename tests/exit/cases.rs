@@ -38,6 +38,8 @@ fn cases() -> Vec<Case> {
         silent("a_thread_that_blocks_signals_causes_no_report", deaf_thread),
         silent("frames_that_are_live_at_exit_are_roots", exit_with_live_frames),
         silent("the_main_thread_is_a_root_when_another_exits", exit_from_another_thread),
+        silent("a_pool_and_a_finished_threads_name_are_no_leaks", pool_and_handle_in_statics),
+        fails("a_thread_with_a_small_stack_can_exit", leak_and_exit_on_a_small_stack, THE_BOX),
         silent("a_tracer_can_print_until_the_end", traced_to_the_end),
         Case { prints: Some("no newline"), ..the_box("a_forgotten_box_fails_and_output_is_flushed_once") },
         Case { env: &[], status: 0, ..the_box("by_default_a_leak_is_only_reported") },
@@ -53,7 +55,11 @@ fn cases() -> Vec<Case> {
             says: &["111 B", "no stack"],
             ..the_box("stacks_can_be_switched_off_by_a_variable")
         },
-        fails("a_cycle_is_a_leak_with_all_that_it_holds", cycle, &["in 2 blocks\n", "arena \"cycles\""]),
+        fails(
+            "a_cycle_is_a_leak_with_all_that_it_holds",
+            cycle,
+            &["in 2 blocks\n", "arena \"cycles\", held by 1 root"],
+        ),
         fails("a_freed_block_keeps_nothing_reachable", behind_a_freed_block, &["leaked 111 B"]),
         fails("a_mapping_is_not_kept_by_the_allocators_own_records", huge, &["leaked 100.0 MiB"]),
         fails("a_leak_is_found_among_running_threads", leak_among_threads, THE_BOX),

@@ -115,7 +115,7 @@ pub fn cycle() {
     mem::forget(arena);
 }
 
-/// Only a block that has been freed, and is held back, ever pointed at the leak.
+/// Only a block that has been freed, and is quarantined, ever pointed at the leak.
 pub fn behind_a_freed_block() {
     drop(black_box(vec![Box::into_raw(Box::new([7u8; 111]))]));
 }
@@ -182,4 +182,25 @@ pub fn forks() {
 pub fn traced_to_the_end() {
     debug::set_tracer(Some(|event| println!("{event}")));
     clean();
+}
+
+pub fn pool_and_handle_in_statics() {
+    static KEPT: Mutex<Option<(grove_alloc::Pool<String>, thread::JoinHandle<()>)>> = Mutex::new(None);
+    let mut pool = grove_alloc::Pool::new();
+    (0..100).for_each(|number| _ = pool.insert(number.to_string()));
+    let handle = thread::Builder::new().name("finished".into()).spawn(|| ()).unwrap();
+    while std::fs::read_dir("/proc/self/task")
+        .unwrap()
+        .flatten()
+        .any(|task| std::fs::read_to_string(task.path().join("comm")).is_ok_and(|name| name == "finished\n"))
+        || !handle.is_finished()
+    {
+        thread::yield_now();
+    }
+    *KEPT.lock().unwrap() = Some((pool, handle));
+}
+
+pub fn leak_and_exit_on_a_small_stack() {
+    forget_a_box();
+    thread::Builder::new().stack_size(16 << 10).spawn(|| leave(0)).unwrap().join().unwrap();
 }

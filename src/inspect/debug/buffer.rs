@@ -51,15 +51,21 @@ impl<T: Copy> Scratch<T> {
         Scratch { room: Room::NONE, len: 0 }
     }
 
-    /// Aborts if there is no memory.
-    pub fn push(&mut self, value: T) {
+    /// Makes room for one more. `None` if there is no memory.
+    pub fn reserve(&mut self) -> Option<()> {
         if self.len == self.room.capacity {
-            let Some(room) = Room::<T>::map((self.len * 4).max(1024)) else {
-                os::fatal(format_args!("debug-tracking has no memory for a list of {} entries", self.len));
-            };
+            let room = Room::<T>::map((self.len * 4).max(1024))?;
             // SAFETY: the new room is larger, and apart from the old.
             unsafe { room.slot(0).copy_from_nonoverlapping(self.room.slot(0), self.len) };
             self.room = room;
+        }
+        Some(())
+    }
+
+    /// Aborts if there is no memory.
+    pub fn push(&mut self, value: T) {
+        if self.reserve().is_none() {
+            os::fatal(format_args!("debug-tracking has no memory for a list of {} entries", self.len));
         }
         // SAFETY: there is room at `len`.
         unsafe { self.room.slot(self.len).write(value) };
@@ -68,6 +74,29 @@ impl<T: Copy> Scratch<T> {
 
     pub fn truncate(&mut self, len: usize) {
         self.len = self.len.min(len);
+    }
+
+    /// A heapsort. That of `core` recurses, and has kilobytes of buffers in its frames.
+    pub fn sort_in_little_stack<K: Ord>(&mut self, key: impl Fn(&T) -> K) {
+        if self.is_sorted_by_key(&key) {
+            return;
+        }
+        let sink = |heap: &mut [T], mut at: usize| {
+            while 2 * at + 1 < heap.len() {
+                let left = 2 * at + 1;
+                let child = left + usize::from(left + 1 < heap.len() && key(&heap[left]) < key(&heap[left + 1]));
+                if key(&heap[at]) >= key(&heap[child]) {
+                    break;
+                }
+                heap.swap(at, child);
+                at = child;
+            }
+        };
+        (0..self.len / 2).rev().for_each(|at| sink(self, at));
+        for end in (1..self.len).rev() {
+            self.swap(0, end);
+            sink(&mut self[..end], 0);
+        }
     }
 }
 
@@ -148,6 +177,16 @@ mod tests {
         let mut scratch = Scratch::new();
         (0..20_000u32).for_each(|n| scratch.push(n));
         assert!(scratch.iter().copied().eq(0..20_000));
+    }
+
+    #[test]
+    fn a_scratch_of_any_length_is_sorted() {
+        for len in 0..40u32 {
+            let mut scratch = Scratch::new();
+            (0..len).for_each(|n| scratch.push((n * 41 + 7) % len));
+            scratch.sort_in_little_stack(|&n| n);
+            assert!(scratch.iter().copied().eq(0..len));
+        }
     }
 
     #[test]

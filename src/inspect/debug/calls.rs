@@ -12,7 +12,7 @@ use super::fault::Call;
 use super::fresh::Fresh;
 use super::record::{self, CountedBlock, Record};
 use super::trace::{self, Event};
-use super::{ALLOC_FRAMES, FREE_FRAMES, here, serial, store};
+use super::{ALLOC_FRAMES, FREE_FRAMES, here, serial, store, strays};
 use crate::arena::Arena;
 use crate::base::raw::Addr;
 use crate::engine::class::Route;
@@ -49,6 +49,7 @@ impl<A: GlobalAlloc> Tracked<A> {
             unsafe { self.0.dealloc(counted.ptr(), layout) };
             return fresh.abandon(layout);
         };
+        strays::note(fresh.block, serial, || thread::with(|thread| thread.current()));
         if trace::is_on() {
             trace::emit(&Event::Alloc { address: fresh.block.get(), layout, serial, arena: &Arena::current() });
         }
@@ -69,6 +70,9 @@ impl<A: GlobalAlloc> Tracked<A> {
         new: Layout,
     ) -> Option<(Addr, u64)> {
         let stack = here(ALLOC_FRAMES);
+        if new.align() == 1 {
+            strays::note_writer(stack);
+        }
         // SAFETY: the caller's promise.
         let resize_counted = || CountedBlock::of(unsafe { self.0.realloc(counted.ptr(), old, new.size()) });
         if record::route(new) == record::route(old) {
@@ -178,6 +182,7 @@ unsafe impl<A: GlobalAlloc> GlobalAlloc for Tracked<A> {
             let in_root = store::is_evidently_in(Node::root(), block, record::route(layout));
             let arena = if in_root { Arena::root() } else { arena_of(counted, layout) };
             let Some((resized, serial)) = self.resize(block, counted, &arena.0, layout, new) else { return null_mut() };
+            strays::note(resized, serial, || arena.0.node());
             if trace::is_on() {
                 let (old_address, old_size, address) = (block.get(), layout.size(), resized.get());
                 trace::emit(&Event::Realloc { old_address, old_size, address, layout: new, serial, arena: &arena });

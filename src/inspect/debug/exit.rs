@@ -3,6 +3,7 @@
 use core::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 use super::fault::Call;
+use super::headroom::with_deep_stack;
 use super::{Candidates, Uncertainty, lost, protected, quarantine, quietly};
 use crate::base::os::env;
 use crate::base::os::{self, AtomicU64, exit};
@@ -58,7 +59,7 @@ fn check() -> Option<i32> {
     if leaks.is_empty() {
         return None;
     }
-    let text = quietly(|| match uncertainty {
+    let text = with_deep_stack(|| match uncertainty {
         None => format!("grove: this process {leaks}"),
         Some(Uncertainty::ScanFailed) => format!("grove: the check at exit was skipped: {}\n", Uncertainty::ScanFailed),
         Some(uncertainty) => {

@@ -4,7 +4,8 @@ use core::alloc::Layout;
 use core::fmt;
 use core::hint::black_box;
 
-use super::{lost, quietly, store};
+use super::headroom::{stack_scrubber, with_deep_stack};
+use super::{lost, store};
 use crate::arena::Arena;
 use crate::base::pass_through;
 use crate::base::raw::{Addr, Ptr};
@@ -55,12 +56,6 @@ impl fmt::Display for Uncertainty {
     }
 }
 
-/// Wipes what calls that have returned left on the stack, where it would show in later frames.
-#[inline(never)]
-pub(super) fn scrub_stack() {
-    black_box(&mut [0u8; 16 << 10]);
-}
-
 /// Keeps the program's blocks from the start of an arena's first slab. Slabs are reused, so stale
 /// words on other threads' stacks often point there.
 struct Spacer(Addr);
@@ -81,6 +76,11 @@ impl Drop for Spacer {
         // SAFETY: the thread has stayed inside the block's arena, so that has not been released.
         unsafe { store::give(self.0, Route::of(Spacer::LAYOUT), false) };
     }
+}
+
+#[track_caller]
+pub(super) fn require_global(check: &str) {
+    assert!(is_global(), "grove_alloc::debug::{check} can see nothing, because Grove is not the global allocator");
 }
 
 /// Runs `f`, and panics with a report if it has leaked.
@@ -112,11 +112,9 @@ pub fn assert_no_leaks<R>(f: impl FnOnce() -> R) -> R {
         arena.scope(f)
     }
 
-    assert!(
-        is_global(),
-        "grove_alloc::debug::assert_no_leaks can see nothing, because Grove is not the global allocator"
-    );
+    require_global("assert_no_leaks");
     let arena = Arena::current().child("assert_no_leaks");
+    let scrub_stack = stack_scrubber();
     let result = run(&arena, f);
     black_box(&result);
     scrub_stack();
@@ -136,7 +134,7 @@ fn complaint(arena: &Arena) -> Option<String> {
     } else {
         lost::find(Candidates::Under(arena.0.node()), &[complaint as *const () as usize])
     };
-    quietly(|| match uncertainty {
+    with_deep_stack(|| match uncertainty {
         Some(Uncertainty::ScanFailed) => {
             crate::base::os::warn(format_args!("assert_no_leaks checked nothing: {}", Uncertainty::ScanFailed));
             None

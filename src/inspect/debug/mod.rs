@@ -1,7 +1,7 @@
 //! Finding leaks and misuse, with the feature `debug-tracking`.
 //!
 //! With the feature on, every free is checked, [`Arena::leaks`](crate::Arena::leaks) lists what an
-//! arena still holds, and blocks that are lost are reported at exit. This module has the assertion
+//! arena still holds, and blocks that are lost are reported at exit. This module has the assertions
 //! for tests, the switch for stacks, and tracing.
 
 #![allow(clippy::result_large_err, reason = "faults are found under locks, where nothing can be boxed")]
@@ -13,6 +13,8 @@ mod checked;
 mod exit;
 mod fault;
 mod fresh;
+mod growth;
+mod headroom;
 mod leak_check;
 mod leaks;
 mod local_queue;
@@ -22,11 +24,18 @@ mod protected;
 mod quarantine;
 mod record;
 mod release;
+#[cfg(target_os = "linux")]
+mod scan;
 mod serial;
+mod sites;
 mod store;
+mod strays;
+mod structure;
 mod table;
+mod tally;
 mod text;
 mod trace;
+mod trend;
 mod unit_map;
 
 use core::sync::atomic::{AtomicU8, Ordering::Relaxed};
@@ -35,6 +44,7 @@ pub(crate) use calls::Tracked;
 #[cfg(unix)]
 pub(crate) use exit::note_fork;
 use fault::{Call, Fault, Kind};
+pub use growth::{GrowthCheck, assert_no_growth, assert_no_growth_async};
 pub use leak_check::assert_no_leaks;
 use leak_check::{Candidates, Uncertainty};
 pub use leaks::Leaks;
@@ -87,7 +97,7 @@ pub fn set_stacks(on: bool) {
 
 #[inline(always)]
 fn here(frames: usize) -> StackId {
-    if stacks() && !trace::is_quiet() { stack::capture_up_to(frames) } else { StackId::NONE }
+    if stacks() && !trace::is_quiet() && headroom::can_capture() { stack::capture_up_to(frames) } else { StackId::NONE }
 }
 
 /// Frees what is quarantined, protected or cached. The caller holds no lock.

@@ -129,7 +129,7 @@ pub(super) fn starts(span: Ptr<Span>) -> Range<usize> {
 
 /// Calls `f` with each live block of `top` and its descendants, under a lock of the table. It takes
 /// time in proportion to the memory of these arenas alone.
-pub(super) fn each_live(tree: &Tree, top: Ptr<Node>, mut f: impl FnMut(Ptr<Node>, Record)) {
+pub(super) fn each_live(tree: &Tree, top: Ptr<Node>, mut f: impl FnMut(Ptr<Node>, Addr, Record)) {
     let mut spans = Scratch::new();
     let shards = AllShards::lock();
     for node in tree.subtree(top) {
@@ -146,7 +146,7 @@ pub(super) fn each_live(tree: &Tree, top: Ptr<Node>, mut f: impl FnMut(Ptr<Node>
                 // The slab may be lent, or may have gone to another arena since it was listed.
                 // SAFETY: the block cannot be freed while its record is locked.
                 if unsafe { owner(tree, block, record.route(), node) } == node {
-                    f(node, record);
+                    f(node, block, record);
                 }
             }
         }

@@ -2,7 +2,7 @@
 //! lock each.
 
 use core::alloc::Layout;
-use core::cell::Cell;
+use core::cell::{Cell, UnsafeCell};
 use core::iter::successors;
 
 use super::record::Record;
@@ -67,17 +67,37 @@ pub(super) fn parts() -> impl Iterator<Item = Guard<'static, Part>> {
 
 /// Every part, locked. No block comes or goes while this exists.
 #[cfg_attr(not(unix), allow(dead_code))]
-pub(super) struct AllParts([Guard<'static, Part>; PARTS]);
+pub(super) struct AllParts(());
+
+/// The guards of [`AllParts`], which would take much of a small stack.
+#[cfg_attr(not(unix), allow(dead_code))]
+struct Held([UnsafeCell<Option<Guard<'static, Part>>>; PARTS]);
+
+// SAFETY: only the thread that holds the lock of a part uses its place.
+unsafe impl Sync for Held {}
+
+#[cfg_attr(not(unix), allow(dead_code))]
+static HELD: Held = Held([const { UnsafeCell::new(None) }; PARTS]);
 
 #[cfg_attr(not(unix), allow(dead_code))]
 impl AllParts {
     pub fn lock() -> AllParts {
-        AllParts(core::array::from_fn(|index| TABLE[index].0.lock()))
+        // SAFETY: this thread has just taken the lock.
+        parts().zip(&HELD.0).for_each(|(guard, place)| unsafe { *place.get() = Some(guard) });
+        AllParts(())
     }
 
     #[cfg_attr(not(target_os = "linux"), allow(dead_code))]
     pub fn unit_maps(&self) -> impl Iterator<Item = Ptr<UnitMap>> {
-        self.0.iter().flat_map(|part| part.unit_maps())
+        // SAFETY: this thread holds every lock while `self` is borrowed.
+        HELD.0.iter().filter_map(|place| unsafe { &*place.get() }.as_deref()).flat_map(Part::unit_maps)
+    }
+}
+
+impl Drop for AllParts {
+    fn drop(&mut self) {
+        // SAFETY: each guard leaves its place before it unlocks.
+        HELD.0.iter().for_each(|place| drop(unsafe { (*place.get()).take() }));
     }
 }
 

@@ -27,10 +27,14 @@ impl Name {
     }
 }
 
-/// Writes a stack, without the frames that start a program, a thread or a test.
-pub(super) fn write_frames(out: &mut impl fmt::Write, frames: &[Frame]) -> fmt::Result {
+/// A stack without the frames that start a program, a thread or a test.
+pub(super) fn without_start_up(frames: &[Frame]) -> &[Frame] {
     let start_up = frames.iter().position(|frame| frame.function.contains("__rust_begin_short_backtrace"));
-    for Frame { function, file, line } in &frames[..start_up.filter(|&at| at > 0).unwrap_or(frames.len())] {
+    &frames[..start_up.filter(|&at| at > 0).unwrap_or(frames.len())]
+}
+
+pub(super) fn write_frames(out: &mut impl fmt::Write, frames: &[Frame]) -> fmt::Result {
+    for Frame { function, file, line } in without_start_up(frames) {
         writeln!(out, "    {function}")?;
         match (file, line) {
             (Some(file), Some(line)) => writeln!(out, "        at {}:{line}", file.display())?,

@@ -168,6 +168,20 @@ impl Drop for Registration {
     }
 }
 
+#[cfg(all(feature = "debug-tracking", target_os = "linux"))]
+impl crate::engine::tree::Tree {
+    /// For each array of slots that a pool may have, its bytes, and how far below it its origin lies.
+    pub fn pool_arrays(&self) -> impl Iterator<Item = (usize, usize)> {
+        REGISTRY.0.iter().flat_map(|record| {
+            let (slots, size) = (record.slots.get() as usize, record.slot_size);
+            // An array that starts at index `n` has `n` slots, but the first may have 7. The newest may
+            // not have been counted yet.
+            let doubling = (0..=(slots + 1).ilog2()).map(|rank| (1 << rank, 1 << rank));
+            doubling.chain([(7, 1)]).map(move |(len, start)| (size.saturating_mul(len), size.saturating_mul(start)))
+        })
+    }
+}
+
 /// One line for each pool whose memory has not been released.
 fn list_pools() -> Vec<PoolReport> {
     let unreleased = || REGISTRY.0.iter().filter(|record| record.releases == record.arena.0.get().releases.get());

@@ -14,6 +14,22 @@ const PRESERVED: &[c_int] = if cfg!(target_arch = "x86_64") {
     &[]
 };
 
+/// This thread's stack, unless it is the main thread, whose stack grows. It may take locks of the C library.
+pub(crate) fn stack_range() -> Option<core::ops::Range<usize>> {
+    let (mut attributes, mut lowest, mut size) = (core::mem::MaybeUninit::uninit(), core::ptr::null_mut(), 0);
+    // SAFETY: the attributes are read and destroyed only once they have been filled in.
+    unsafe {
+        if super::threads::this_thread() == libc::getpid()
+            || libc::pthread_getattr_np(libc::pthread_self(), attributes.as_mut_ptr()) != 0
+        {
+            return None;
+        }
+        libc::pthread_attr_getstack(attributes.as_ptr(), &mut lowest, &mut size);
+        libc::pthread_attr_destroy(attributes.as_mut_ptr());
+    }
+    Some(lowest.addr()..lowest.addr() + size)
+}
+
 pub(crate) struct Caller {
     /// The lowest address of the stack that was in use.
     pub stack: usize,

@@ -80,6 +80,19 @@ impl Memory {
         copied.unwrap_or(0) / size_of::<usize>()
     }
 
+    /// Calls `f` with the aligned words of a range that need not be mapped, but for those never written.
+    pub fn each_word(&self, range: Range<usize>, mut f: impl FnMut(usize)) {
+        const WORD: usize = size_of::<usize>();
+        let (mut rest, mut words) = (range.start.next_multiple_of(WORD)..range.end / WORD * WORD, [0; 64]);
+        while let Some(used) = self.next_used(&mut rest) {
+            for at in used.clone().step_by(size_of_val(&words)) {
+                let wanted = words.len().min((used.end - at) / WORD);
+                let count = self.copy(at, &mut words[..wanted]);
+                words[..count].iter().filter(|&&word| word != 0).for_each(|&word| f(word));
+            }
+        }
+    }
+
     /// Cuts the next stretch that may have been written from the front of `rest`.
     pub fn next_used(&self, rest: &mut Range<usize>) -> Option<Range<usize>> {
         const PAGES: usize = 128;

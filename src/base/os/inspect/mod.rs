@@ -8,6 +8,6 @@ mod memory;
 mod proc;
 mod threads;
 
-pub(crate) use caller::Caller;
+pub(crate) use caller::{Caller, stack_range};
 pub(crate) use memory::{Memory, each_data_range, each_readable_mapping, peek};
 pub(crate) use threads::{Stopped, ThreadMarks, UnstoppedThread};

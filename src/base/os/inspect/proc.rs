@@ -20,7 +20,7 @@ pub(super) fn open(name: fmt::Arguments<'_>) -> Option<File> {
 
 /// Calls `f` with the start of each line of a file.
 pub(super) fn each_line(mut file: File, mut f: impl FnMut(&str)) {
-    let (mut chunk, mut line, mut len) = ([0; 1024], [0; 192], 0);
+    let (mut chunk, mut line, mut len) = ([0; 512], [0; 192], 0);
     while let Ok(count @ 1..) = file.read(&mut chunk) {
         for &byte in &chunk[..count] {
             if byte == b'\n' {
@@ -37,7 +37,7 @@ pub(super) fn each_thread(mut f: impl FnMut(libc::pid_t)) -> Option<()> {
     // Where a `linux_dirent64` has its length and its name.
     const LENGTH: usize = 16;
     const NAME: usize = 19;
-    let (directory, mut buffer) = (open(format_args!("self/task"))?, [0u8; 1024]);
+    let (directory, mut buffer) = (open(format_args!("self/task"))?, [0u8; 256]);
     loop {
         // SAFETY: the kernel writes no more than the buffer's length.
         let len =

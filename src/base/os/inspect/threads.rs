@@ -82,7 +82,7 @@ const CLOSED: *mut Waiter = core::ptr::dangling_mut();
 
 static WAITERS: AtomicPtr<Waiter> = AtomicPtr::new(CLOSED);
 
-fn this_thread() -> libc::pid_t {
+pub(super) fn this_thread() -> libc::pid_t {
     // SAFETY: `gettid` has no preconditions.
     unsafe { libc::syscall(libc::SYS_gettid) as libc::pid_t }
 }
