@@ -107,7 +107,8 @@ fn released_memory_is_used_again() {
 
 /// Leaves `parent` many nearly empty slabs, and gives their blocks and a child that has borrowed one.
 fn lend(parent: &Arena, size: usize) -> (Vec<Block>, Arena, Vec<Block>) {
-    let visitors: Vec<_> = (0..30).map(|_| parent.child("visitor")).collect();
+    // With so long a name they are not recycled, and do not keep their slabs on loan themselves.
+    let visitors: Vec<_> = (0..30).map(|_| parent.child(&"visitor".repeat(10))).collect();
     let hosts: Vec<_> = visitors.iter().map(|visitor| block_in(visitor, size)).collect();
     drop(visitors);
     let borrower = parent.child("borrower");

@@ -46,6 +46,7 @@ pub struct ArenaReport {
     /// Its hard limit, in bytes.
     pub hard_limit: Option<usize>,
     /// Its shared limit, in bytes.
+    #[cfg_attr(feature = "serde", serde(skip_serializing_if = "Option::is_none"))]
     pub shared_limit: Option<usize>,
     /// Whether its limit has been passed or it has been shed, and that has not been cleared.
     pub limit_exceeded: bool,

@@ -87,6 +87,14 @@ async fn it_stays_short_with_a_hundred_thousand_arenas_and_a_get_changes_nothing
 }
 
 #[tokio::test]
+async fn a_name_comes_back_whole_from_the_json() {
+    let name = format!("{HOSTILE}\\\n\0é🌳");
+    let arena = Arena::new(&name);
+    let _held = hoard(&arena, MIB);
+    assert!(json(&mut app()).await["arenas"].as_array().unwrap().iter().any(|row| row["name"] == *name));
+}
+
+#[tokio::test]
 async fn bad_requests_are_told_what_is_wrong() {
     let mut app = app();
     assert_eq!(fetch(&mut app, Method::POST, "").await.0, StatusCode::METHOD_NOT_ALLOWED);

@@ -105,7 +105,7 @@ impl Format {
                     Format::Html => {
                         reply("text/html; charset=utf-8", html::page(now, history, &outline, report.arenas.len()))
                     }
-                    _ => reply("application/json", json::figures(now, history, &outline).to_string()),
+                    _ => reply("application/json", json::figures(now, history, &outline)),
                 }
             }
             Format::Flamegraph(moment) => profile(moment, true),
