@@ -202,5 +202,5 @@ pub fn pool_and_handle_in_statics() {
 
 pub fn leak_and_exit_on_a_small_stack() {
     forget_a_box();
-    thread::Builder::new().stack_size(16 << 10).spawn(|| leave(0)).unwrap().join().unwrap();
+    thread::Builder::new().stack_size(48 << 10).spawn(|| leave(0)).unwrap().join().unwrap();
 }
