@@ -1,4 +1,4 @@
-//! Profiles a small search service, and writes `heap.pb.gz` and `heap.svg` to the current directory.
+//! Profiles a small search service, and writes `heap.pb.gz`, `heap.svg` and `peak.pb.gz` to the current directory.
 
 use std::collections::{BTreeMap, HashMap};
 use std::fs::File;
@@ -27,6 +27,9 @@ fn main() -> io::Result<()> {
         let (sampled, counted) = (profile.estimate_for(arena.name()).live_bytes, arena.stats().live_bytes);
         println!("{:<10} {:>6} KiB by the samples, {:>6} KiB rounded up", arena.name(), sampled >> 10, counted >> 10);
     }
+    drop((documents, index, pages));
+    profile::peak().write_pprof(File::create("peak.pb.gz")?)?;
+    println!("All of it is freed now, and peak.pb.gz still shows what it was.");
     println!("Open heap.svg in a browser, or run `go tool pprof -top heap.pb.gz`.");
     Ok(())
 }

@@ -44,6 +44,45 @@ fn collections_that_only_grow_fail_wherever_they_were_first_allocated() {
 }
 
 #[test]
+fn a_collection_that_several_lines_resize_fails_whenever_they_do() {
+    for rounds in 160..176 {
+        let mut log = Vec::new();
+        complaint(|| {
+            GrowthCheck::new().rounds(rounds).run(|| {
+                log.push(1u64);
+                log.push(2);
+                log.push(3);
+            });
+        });
+    }
+}
+
+#[test]
+fn a_small_leak_fails_beside_a_large_batch_that_comes_and_goes() {
+    for period in [23, 50, 61, 70] {
+        let mut batch = Vec::new();
+        let report = grows(|| {
+            batch.push(vec![0u8; 1000]);
+            batch.truncate(batch.len() % period);
+            leak(8);
+        });
+        assert!(report.contains("debug::leak"), "{report}");
+    }
+}
+
+#[test]
+fn a_full_cache_whose_entries_are_slowly_replaced_from_another_line_passes() {
+    let (mut cache, mut round) = (Vec::new(), 0);
+    short().run(|| {
+        if round == 0 {
+            cache.extend((0..5000).map(|_| Box::new(0u64)));
+        }
+        cache[round % 5000] = Box::new(1);
+        round += 1;
+    });
+}
+
+#[test]
 fn cycles_forgotten_boxes_and_unread_channels_fail() {
     struct Link(RefCell<Option<Rc<Link>>>);
     grows(|| {

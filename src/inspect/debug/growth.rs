@@ -43,7 +43,8 @@ pub async fn assert_no_growth_async<R>(f: impl AsyncFnMut() -> R) {
 ///
 /// It counts the blocks that the code itself allocates or resizes, in any arena. Of other threads and
 /// tasks it counts only what they allocate in the arena that is current in a round, so tests that run
-/// in parallel do not disturb each other. Output that a test captures is left out, if stacks are on.
+/// in parallel do not disturb each other. Output that a test captures is left out, if stacks are on. In
+/// pass-through mode it sees only the sum of that arena and its descendants.
 ///
 /// Memory grows if some stack holds over an eighth more at the end than it ever did in the first 3/10 of
 /// the rounds. The check then runs on to 3.3 times the rounds, or 11 times if the growth is in few blocks,

@@ -40,7 +40,7 @@ impl Leaks {
         self.sites.sum().bytes
     }
 
-    /// Whether there are no blocks.
+    /// Whether there are no blocks. That says little if Grove is not the global allocator.
     pub fn is_empty(&self) -> bool {
         self.blocks() == 0
     }
@@ -73,7 +73,12 @@ impl fmt::Display for Leaks {
 
 impl fmt::Debug for Leaks {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("Leaks").field("blocks", &self.blocks()).field("bytes", &self.bytes()).finish_non_exhaustive()
+        let mut fields = f.debug_struct("Leaks");
+        fields.field("blocks", &self.blocks()).field("bytes", &self.bytes());
+        if !self.is_global {
+            fields.field("grove_is_the_global_allocator", &false);
+        }
+        fields.finish_non_exhaustive()
     }
 }
 

@@ -9,7 +9,7 @@ use super::{table, trace};
 use crate::base::raw::{Addr, Ptr};
 use crate::base::sync::local;
 use crate::engine::tree::Node;
-use crate::inspect::stack::StackId;
+use crate::inspect::stack::{self, StackId};
 
 local! {
     static NOTING: Cell<Option<NonNull<Strays>>> = Cell::new(None);
@@ -67,15 +67,8 @@ impl Strays {
 
     /// Whether a stack is that of `print!` or its kin, as it grows the buffer in which a test's output is captured.
     pub fn is_printing(&self, stack: StackId) -> bool {
-        #[cfg(target_os = "linux")]
-        let _no_fork = crate::inspect::stack::hold_off_fork();
-        let mut is_printing = false;
-        for &address in self.writers.iter().filter(|writer| writer.0 == stack).flat_map(|writer| &writer.1) {
-            backtrace::resolve(core::ptr::without_provenance_mut(address), |symbol| {
-                is_printing |= symbol.name().is_some_and(|name| format!("{name:#}").starts_with("std::io::stdio::"));
-            });
-        }
-        is_printing
+        let writer = self.writers.iter().find(|writer| writer.0 == stack);
+        writer.is_some_and(|(_, callers)| stack::any_is_in(callers, "std::io::stdio::"))
     }
 }
 
@@ -108,11 +101,7 @@ pub(super) fn note_writer(stack: StackId) {
     with_current(|strays| {
         if stack != StackId::NONE && strays.writers.iter().all(|writer| writer.0 != stack) {
             let mut callers = [0; CALLERS];
-            let mut places = callers.iter_mut();
-            let keep = |frame: &backtrace::Frame| places.next().map(|place| *place = frame.ip().addr()).is_some();
-            // SAFETY: the crate's lock is there for its symbol cache, which tracing does not touch, and for
-            // dbghelp, which it also guards with a mutex of the OS.
-            unsafe { backtrace::trace_unsynchronized(keep) };
+            stack::with_addresses(|all| callers.iter_mut().zip(all).for_each(|(place, &caller)| *place = caller));
             strays.writers.push((stack, callers));
         }
     });

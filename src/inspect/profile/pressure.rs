@@ -54,7 +54,8 @@ fn checked(path: &Path) -> io::Result<PathBuf> {
 /// A killed process with this id may have left one. A link of that name is not followed.
 fn create_draft(path: &Path) -> io::Result<(PathBuf, File)> {
     let mut draft = path.as_os_str().to_owned();
-    draft.push(format!(".{}.tmp", std::process::id()));
+    // WASI has no process ids.
+    draft.push(format!(".{}.tmp", if cfg!(any(unix, windows)) { std::process::id() } else { 0 }));
     let _ = fs::remove_file(&draft);
     File::create_new(&draft).map(|file| (draft.into(), file))
 }

@@ -37,6 +37,8 @@ pub(crate) use modules::Module;
 pub(crate) use store::StackId;
 #[cfg(feature = "profiling")]
 pub(crate) use symbols::Call;
+#[cfg(feature = "debug-tracking")]
+pub(crate) use symbols::any_is_in;
 pub(crate) use symbols::{Frame, Symboliser};
 
 use crate::base::sync::local;
@@ -71,7 +73,6 @@ pub(crate) fn capture_up_to(frames: usize) -> StackId {
 
 /// Calls `f` with the calling thread's return addresses, innermost first, or with none if they cannot be read.
 /// The caller holds none of the heap's locks.
-#[cfg(feature = "profiling")]
 #[inline(never)]
 pub(crate) fn with_addresses(f: impl FnOnce(&[usize])) {
     let mut stack = RawStack::new();

@@ -1,7 +1,11 @@
 //! Every distinct stack, stored once and for good.
+//!
+//! Recursion can make any number of them. So the fuller the store is, the fewer frames a new stack keeps.
 
 use core::alloc::Layout;
+use core::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
+use super::MOST_FRAMES;
 use super::index::{self, Index};
 use crate::base::raw::{Addr, Ptr};
 
@@ -26,6 +30,14 @@ struct Record {
 // The values of both are addresses of records.
 static BY_HASH: Index = Index::new();
 static BY_ID: Index = Index::new();
+/// The bytes of the records.
+static STORED: AtomicUsize = AtomicUsize::new(0);
+const BYTES_TO_HALVE: usize = 16 << 20;
+
+/// The frames that a new stack keeps.
+fn most_frames(stored: usize) -> usize {
+    MOST_FRAMES.checked_shr((stored / BYTES_TO_HALVE) as u32).unwrap_or(0)
+}
 
 #[inline(always)]
 fn record(value: u64) -> Ptr<Record> {
@@ -59,6 +71,10 @@ pub(super) fn intern(addresses: &[usize]) -> StackId {
 
 #[cold]
 fn add(hash: usize, addresses: &[usize]) -> Option<StackId> {
+    let most = most_frames(STORED.load(Relaxed));
+    if addresses.len() > most {
+        return Some(intern(&addresses[..most]));
+    }
     let writing = index::lock();
     if let Some(id) = find(hash, addresses) {
         return Some(id);
@@ -66,6 +82,7 @@ fn add(hash: usize, addresses: &[usize]) -> Option<StackId> {
     let id = StackId(u32::try_from(BY_ID.len(&writing) + 1).ok()?);
     let (layout, offset) = Layout::new::<Record>().extend(Layout::for_value(addresses)).ok()?;
     let block = index::alloc_permanent(layout)?;
+    STORED.fetch_add(layout.size(), Relaxed);
     let copy = (block + offset).ptr::<usize>();
     // SAFETY: the block is new, fits both parts and is never freed.
     unsafe {
@@ -95,6 +112,11 @@ mod tests {
         let (first, second) = (add(77, &[9, 1]).unwrap(), add(77, &[9, 2]).unwrap());
         assert_ne!(first, second);
         assert_eq!((find(77, &[9, 1]), find(77, &[9, 2])), (Some(first), Some(second)));
+    }
+
+    #[test]
+    fn a_store_of_128_mib_takes_no_more() {
+        assert_eq!([0, 16, 48, 127, 128, 4000].map(|mib: usize| most_frames(mib << 20)), [128, 64, 16, 1, 0, 0]);
     }
 
     #[test]

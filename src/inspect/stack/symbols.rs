@@ -33,6 +33,15 @@ fn with_cache(f: impl FnOnce()) {
     }
 }
 
+/// Whether any of these return addresses lies in a function whose path starts with `prefix`.
+#[cfg(feature = "debug-tracking")]
+pub(crate) fn any_is_in(addresses: &[usize], prefix: &str) -> bool {
+    let is_in = |&address: &usize| resolve(address).iter().any(|frame| frame.function.starts_with(prefix));
+    let found = addresses.iter().any(is_in);
+    with_cache(backtrace::clear_symbol_cache);
+    found
+}
+
 /// The frames at one return address, innermost first. There are none if it has no symbol.
 fn resolve(address: usize) -> Vec<Frame> {
     let mut frames = Vec::new();
