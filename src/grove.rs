@@ -15,9 +15,9 @@ use core::alloc::{GlobalAlloc, Layout};
 pub struct Grove;
 
 #[cfg(feature = "profiling")]
-const SAMPLED: crate::inspect::profile::Sampled = crate::inspect::profile::Sampled;
+pub(crate) const SAMPLED: crate::inspect::profile::Sampled = crate::inspect::profile::Sampled;
 #[cfg(not(feature = "profiling"))]
-const SAMPLED: crate::engine::alloc::Bare = crate::engine::alloc::Bare;
+pub(crate) const SAMPLED: crate::engine::alloc::Bare = crate::engine::alloc::Bare;
 
 #[cfg(all(feature = "debug-tracking", feature = "profiling"))]
 type Inner = crate::inspect::profile::Sampled;

@@ -16,8 +16,12 @@ mod inspect;
 mod integrations;
 
 mod grove;
+// The package in `capi/` builds this source with its own part added.
 #[cfg(doc)]
 pub mod guide;
+#[cfg(grove_library)]
+#[path = "../capi/src/mod.rs"]
+mod library;
 pub mod settings;
 
 pub use arena::{

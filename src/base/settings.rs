@@ -53,7 +53,7 @@ const UNCHOSEN: usize = usize::MAX - 1;
 #[inline]
 pub(crate) fn load() {
     static LOADED: OnceBool = OnceBool::new();
-    LOADED.get_or_init(|| {
+    env::once(&LOADED, || {
         let delay = env::read(c"GROVE_PURGE_DELAY", parse::DELAYS, parse::delay);
         PURGE_DELAY.start_at(delay.map(encode));
         IS_DELAY_FIXED.fetch_or(delay.is_some(), Relaxed);

@@ -57,6 +57,12 @@ impl Class {
         Class((15 + (log - 7) * 8 + ((last >> (log - 3)) & 7)) as u8)
     }
 
+    /// The class whose blocks are spans of exactly `len` bytes.
+    #[inline]
+    pub fn of_span(len: usize) -> Option<Class> {
+        (SMALL_MAX < len && len <= CACHED_MAX).then(|| Class::of(len - 1)).filter(|class| class.size() == len)
+    }
+
     #[inline]
     pub const fn from_index(index: usize) -> Class {
         debug_assert!(index < Class::COUNT);

@@ -4,7 +4,9 @@
 //! caches need no lock: in the child they are simply idle for ever, and are drained like any other.
 
 use core::cell::UnsafeCell;
+use core::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
+use crate::base::os::c_library;
 use crate::base::sync::Guard;
 use crate::base::{os, pass_through};
 use crate::engine::heap::AllShards;
@@ -30,17 +32,26 @@ unsafe impl Sync for Held {}
 
 static HELD: Held = Held(UnsafeCell::new(None));
 
-// Registering before `main` puts these handlers inside any of the program's own, which may allocate.
 os::on_load! {
     os::pin_library();
     pass_through::prepare();
     if !os::sandbox::is_announced() {
         os::prepare();
     }
-    os::on_fork(before, after, in_child);
+    c_library::prepare();
+    register();
+}
+
+/// Registers the handlers, the first time. That puts them inside any that come later, which may allocate.
+pub(crate) fn register() {
+    static IS_REGISTERED: AtomicBool = AtomicBool::new(false);
+    if !IS_REGISTERED.swap(true, Relaxed) {
+        os::on_fork(before, in_parent, in_child);
+    }
 }
 
 extern "C" fn before() {
+    c_library::before_fork();
     let locks = (
         hooks::outer_locks(),
         (tree::lock_totals(), purge::helper::lock(), purge::lock()),
@@ -53,9 +64,14 @@ extern "C" fn before() {
     unsafe { *HELD.0.get() = Some(locks) };
 }
 
-extern "C" fn after() {
+fn unlock(in_child: bool) {
     // SAFETY: this thread holds the locks, until they are dropped here.
     drop(unsafe { (*HELD.0.get()).take() });
+    c_library::after_fork(in_child);
+}
+
+extern "C" fn in_parent() {
+    unlock(false);
 }
 
 extern "C" fn in_child() {
@@ -63,6 +79,6 @@ extern "C" fn in_child() {
     crate::engine::cache::CacheOwner::note_fork();
     tree::alarm::note_fork();
     hooks::in_child();
-    after();
+    unlock(true);
     purge::restart_after_fork();
 }

@@ -4,10 +4,15 @@
 
 #![allow(unused_variables, reason = "a hook may be empty")]
 
+use super::cache::Cache;
 use super::tree::{Node, Tree};
 use crate::base::raw::Ptr;
 /// The allocator with every feature's layer, for code that takes blocks on a program's behalf.
 pub(crate) use crate::grove::Grove as Layered;
+/// The same without `debug-tracking`, which has to be told each block's layout.
+#[cfg(feature = "malloc")]
+#[allow(unused_imports, reason = "the feature does nothing on most systems")]
+pub(crate) use crate::grove::SAMPLED as UNTRACKED;
 #[cfg(feature = "debug-tracking")]
 use crate::inspect::debug;
 #[cfg(feature = "profiling")]
@@ -17,6 +22,8 @@ use crate::inspect::profile;
 pub(super) use super::oom::retry_or_abort;
 /// A merge has freed memory, and no lock is held.
 pub(super) use super::purge::poll as after_merge;
+/// Where Grove is `malloc`, the C library's records of the helper thread must be in no arena of the program's.
+pub(super) use super::thread::for_tools;
 
 /// `debug-tracking` needs the whole tree locked for each merge, so it has no parked arenas and no outboxes.
 pub(super) const IS_TRACKING: bool = cfg!(feature = "debug-tracking");
@@ -53,6 +60,23 @@ pub(super) unsafe fn on_release(tree: &Tree, top: Ptr<Node>) {
 pub(super) fn on_switch() {
     #[cfg(feature = "debug-tracking")]
     debug::note_switch();
+}
+
+/// The thread's cache for the fast paths has changed.
+#[inline(always)]
+pub(super) fn on_fast_cache(cache: Ptr<Cache>) {
+    #[cfg(all(grove_library, target_arch = "x86_64"))]
+    crate::library::locals::set_fast_cache(cache);
+}
+
+/// That cache, by the shortest way.
+#[cfg(feature = "malloc")]
+#[inline(always)]
+pub(super) fn fast_cache() -> Ptr<Cache> {
+    #[cfg(all(grove_library, target_arch = "x86_64"))]
+    return crate::library::locals::fast_cache();
+    #[cfg(not(all(grove_library, target_arch = "x86_64")))]
+    super::thread::fast()
 }
 
 #[inline(always)]

@@ -24,4 +24,4 @@ pub(crate) mod oom;
 
 pub(crate) mod alloc;
 #[cfg(unix)]
-mod fork;
+pub(crate) mod fork;

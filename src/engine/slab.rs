@@ -16,6 +16,8 @@ use crate::engine::page::{Kind, SLAB_GRAINS, Span, UNIT};
 pub(crate) const SLAB_MAX: usize = 64 * UNIT;
 pub(crate) const MIXED_LEN: usize = UNIT;
 const MIXED_GRAIN: usize = 8;
+const MIXED_GRAINS: usize = MIXED_LEN / MIXED_GRAIN;
+const _: () = assert!(2 * MIXED_GRAINS <= SLAB_GRAINS);
 /// This many neighbours are worth taking or freeing as a range.
 const SHORTEST_RUN: usize = 8;
 
@@ -51,7 +53,7 @@ impl Span {
             Kind::Slab(class) => {
                 (class.divisor().divide(self.len.get()).min(SLAB_GRAINS), class.divisor().divide(written) + 1)
             }
-            _ => (MIXED_LEN / MIXED_GRAIN, SLAB_GRAINS),
+            _ => (MIXED_GRAINS, SLAB_GRAINS),
         };
         self.grains.set(grains as u16);
         self.free_grains.set(grains as u16);
@@ -210,6 +212,27 @@ impl Span {
         }
         self.free_grains.set(self.free_grains.get() - ((out.len() - left) * step) as u16);
         out.len() - left
+    }
+
+    /// Marks where `blocks` of `class`, just taken from this mixed slab or its guest, end. A free with no size
+    /// needs that. The marks are in the half of the bitmap that a mixed slab does not use.
+    pub fn mark_ends(&self, blocks: &[Addr], class: Class) {
+        for &block in blocks {
+            let first = MIXED_GRAINS + self.first_grain(block, class);
+            let last = first + class.size() / MIXED_GRAIN - 1;
+            bits::masks(first..last).for_each(|(index, mask)| self.set_word(index, self.word(index) & !mask));
+            self.set_word(last / 64, self.word(last / 64) | 1 << (last % 64));
+        }
+    }
+
+    /// The class of a live block of this mixed slab, by its mark. It reads nothing that changes meanwhile.
+    #[inline]
+    #[allow(dead_code, reason = "only `malloc` asks")]
+    pub fn marked_class(&self, block: Addr) -> Option<Class> {
+        let first = MIXED_GRAINS + (block - self.base.get()) / MIXED_GRAIN;
+        let last = bits::first_set(first..2 * MIXED_GRAINS, |index| self.word(index))?;
+        let size = (last + 1 - first) * MIXED_GRAIN;
+        Some(Class::of(size - 1)).filter(|class| class.size() == size)
     }
 
     /// Frees `grains`. False, with the bitmap in no state to go on, if one was free already.

@@ -2,7 +2,15 @@
 
 use core::ffi::CStr;
 
+use once_cell::race::OnceBool;
+
 use crate::base::os;
+
+/// What `read` finds in the environment. It is called once, or until there is an environment to read.
+#[inline]
+pub(crate) fn once(cell: &OnceBool, read: impl FnOnce() -> bool) -> bool {
+    cell.get_or_try_init(|| os::c_library::has_environment().then(read).ok_or(())).unwrap_or(false)
+}
 
 /// The value of a variable. One that is unset or blank is `None`, and so is a bad one, after a line
 /// on stderr that says what the variable `accepts`.

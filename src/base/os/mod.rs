@@ -58,6 +58,24 @@ pub(crate) mod inspect;
 #[cfg(all(target_os = "linux", target_pointer_width = "64", any(target_arch = "x86_64", target_arch = "aarch64")))]
 pub(crate) mod unwinding;
 
+cfg_if! {
+    // `integrations` has the same condition.
+    if #[cfg(all(
+        feature = "malloc",
+        target_os = "linux",
+        any(target_env = "gnu", target_env = "musl"),
+        target_has_atomic = "64",
+        not(any(miri, grove_portable, grove_posix)),
+    ))] {
+        #[path = "c_library/replaced.rs"]
+        pub(crate) mod c_library;
+    } else {
+        #[path = "c_library/kept.rs"]
+        #[allow(dead_code, reason = "only Unix forks")]
+        pub(crate) mod c_library;
+    }
+}
+
 pub(crate) mod env;
 #[cfg_attr(all(loom, test), allow(dead_code, unused_imports, unused_macros))]
 mod locals;

@@ -16,7 +16,7 @@ static CHOSEN: AtomicU8 = AtomicU8::new(UNSET);
 pub(crate) fn is_on() -> bool {
     static INITIAL: OnceBool = OnceBool::new();
     match CHOSEN.load(Relaxed) {
-        UNSET => INITIAL.get_or_init(|| env::read(VARIABLE, parse::SWITCHES, parse::switch) == Some(true)),
+        UNSET => env::once(&INITIAL, || env::read(VARIABLE, parse::SWITCHES, parse::switch) == Some(true)),
         chosen => chosen != 0,
     }
 }

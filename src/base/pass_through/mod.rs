@@ -28,5 +28,6 @@ pub(crate) fn prepare() {
 
 #[cold]
 fn decide() -> bool {
-    env::read(c"GROVE_PASS_THROUGH", parse::SWITCHES, parse::switch).unwrap_or_else(tools::any_watches_malloc)
+    os::c_library::HAS_OWN_MALLOC
+        && env::read(c"GROVE_PASS_THROUGH", parse::SWITCHES, parse::switch).unwrap_or_else(tools::any_watches_malloc)
 }

@@ -6,6 +6,8 @@ use crate::base::os;
 
 pub(super) fn any_watches_malloc() -> bool {
     static FOUND: OnceBool = OnceBool::new();
+    // Only Valgrind can take the place of a `malloc` that is Grove's.
+    let has_runtime = || !os::c_library::IS_REPLACED && has_runtime();
     FOUND.get_or_init(|| os::with_env(c"LD_PRELOAD", names_valgrind_tool).unwrap_or(false) || has_runtime())
 }
 

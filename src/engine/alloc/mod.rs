@@ -1,6 +1,9 @@
 //! `GlobalAlloc`. The fast paths are all here; whatever they cannot do goes to [`slow`].
 
 mod resize;
+#[cfg(feature = "malloc")]
+#[allow(dead_code, reason = "the feature does nothing on most systems")]
+pub(crate) mod sizeless;
 mod slow;
 mod source;
 mod system;

@@ -5,6 +5,7 @@ use core::ptr::null_mut;
 
 use super::source::Source;
 use super::{slow, system, vacancy_for};
+use crate::base::os::c_library;
 use crate::base::raw::{Addr, Ptr};
 use crate::engine::cache::{TABLED_MAX, Vacancy};
 use crate::engine::class::{Route, SMALL_MAX, last_byte};
@@ -101,13 +102,13 @@ unsafe fn relocate_with_handle(block: Addr, old: Layout, new: Layout) -> Option<
     attempt(Limits::Enforced).map_or_else(again, Some)
 }
 
-/// With `debug-tracking` these blocks are only counted, and are best left untouched.
+/// With `debug-tracking` these blocks are only counted, and are best left untouched, unless some are C's.
 ///
 /// # Safety
 /// The blocks are apart, and both are this long.
 #[inline(always)]
 unsafe fn copy(from: Addr, to: Addr, len: usize) {
-    if !cfg!(feature = "debug-tracking") {
+    if !cfg!(feature = "debug-tracking") || c_library::IS_REPLACED {
         // SAFETY: the caller's promise.
         unsafe { to.ptr::<u8>().copy_from_nonoverlapping(from.ptr(), len) };
     }

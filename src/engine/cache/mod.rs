@@ -146,14 +146,15 @@ impl AtomicTag {
     }
 }
 
-struct Shared(Cache);
+#[repr(transparent)]
+pub(crate) struct Shared(Cache);
 
 // SAFETY: with no heap and no stacks, nothing of it is written but the atomic `top` of a bin, and
 // whatever that holds, a pop fails. No bin has room, so nothing is pushed.
 unsafe impl Sync for Shared {}
 
 global! {
-    static NONE: Shared = Shared(Cache::new(ShardId::FIRST));
+    pub(crate) static NONE: Shared = Shared(Cache::new(ShardId::FIRST));
 }
 
 impl Cache {

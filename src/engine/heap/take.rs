@@ -5,6 +5,7 @@
 //! each slab is a step, and slabs double in length every few steps, up to the arena's page size.
 
 use super::{Account, Block, DEFAULT_PAGE_SIZE, Heap, Limits, Locked, Shortfall, add, sub};
+use crate::base::os::c_library;
 use crate::base::raw::{Addr, Ptr};
 use crate::engine::class::Class;
 use crate::engine::page::{Kind, Purpose, Span, UNIT};
@@ -99,7 +100,11 @@ impl Locked {
         heap.ensure_tagged(slab);
         heap.set_inherited(slab, false);
         let count = slab.take(class, out);
-        self.queue.note_taken(slab.host(), &out[out.len() - count..], class.size());
+        let taken = &out[out.len() - count..];
+        if c_library::IS_REPLACED && slab.kind.get() == Kind::Mixed {
+            slab.host().mark_ends(taken, class);
+        }
+        self.queue.note_taken(slab.host(), taken, class.size());
         if slab.free_grains.get() == 0 {
             heap.partial(slab.kind.get()).remove(slab);
         }

@@ -5,7 +5,7 @@
 
 use super::segment::{Growable, Segment};
 use super::spans::free_tail;
-use super::{HUGE_PAGE, Pages, SEGMENT, State, UNIT, hints};
+use super::{HUGE_PAGE, Pages, SEGMENT, State, UNIT, extents, hints};
 use crate::base::os;
 use crate::base::raw::{Addr, List, Ptr};
 
@@ -91,6 +91,7 @@ impl Pages {
         os::advise_huge_pages(base + old_len, len - old_len, false);
         self.growth.mapped += len - old_len;
         segment.len.set(len);
+        extents::set(base, len);
         let span = self.descriptors.make(base + old_len, len - old_len);
         self.join(span, State::Clean);
         true
@@ -108,6 +109,7 @@ impl Pages {
         self.growth.segments += 1;
         // SAFETY: the mapping is fresh and aligned, and its length is between the overhead and a segment's.
         let segment = unsafe { Segment::create(base, len) };
+        extents::set(base, len);
         self.segments.push_back(segment);
         self.growth.growable.push_front(segment);
         let body = segment.body();

@@ -7,6 +7,7 @@ pub(crate) mod backlog;
 mod clear;
 mod density;
 mod descriptors;
+pub(crate) mod extents;
 mod figures;
 mod fit;
 pub(crate) mod footprint;

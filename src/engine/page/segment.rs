@@ -1,16 +1,20 @@
 //! An aligned mapping that starts with tables about its own units.
 //!
 //! ```text
-//! | Segment | tag per unit | span per unit | units for spans ... |
+//! | Segment | tag per unit | span per unit | class per unit | units for spans ... |
 //! ```
+//!
+//! The classes are there only if Grove is `malloc`, whose frees come with no size.
 
 use core::ops::Range;
+use core::sync::atomic::AtomicU8;
 
-use super::span::Span;
+use super::span::{Kind, Span};
 use super::{SEGMENT, UNIT};
-use crate::base::os;
+use crate::base::os::{self, c_library};
 use crate::base::raw::{Addr, Links, Ptr, role};
 use crate::base::sync::{AtomicUsize, Cell, Ordering::Relaxed};
+use crate::engine::class::Class;
 
 /// What a free compares with its cache's tag, to learn in one load whether it may keep the block.
 ///
@@ -54,6 +58,8 @@ impl Tag {
 
 /// Of each table.
 const ENTRIES: usize = SEGMENT / UNIT;
+/// Where the table of classes starts.
+const CLASSES: usize = size_of::<Segment>() + 2 * ENTRIES * size_of::<usize>();
 
 /// A segment's header. Its pool's lock guards its cells.
 #[repr(C, align(64))]
@@ -69,7 +75,7 @@ role!(Growable: Segment.growable);
 
 impl Segment {
     /// The bytes that the header and the tables take.
-    pub const OVERHEAD: usize = (size_of::<Segment>() + 2 * ENTRIES * size_of::<usize>()).next_multiple_of(UNIT);
+    pub const OVERHEAD: usize = (CLASSES + if c_library::IS_REPLACED { ENTRIES } else { 0 }).next_multiple_of(UNIT);
 
     /// # Safety
     /// `base` is a fresh zeroed mapping of `len` bytes, longer than the overhead, and aligned to and no
@@ -111,6 +117,21 @@ impl Ptr<Segment> {
     #[inline(always)]
     pub fn tag(self, addr: Addr) -> Tag {
         Tag(self.entry(unit_of(addr)).load(Relaxed))
+    }
+
+    #[inline(always)]
+    fn class_entry<'a>(self, unit: usize) -> &'a AtomicU8 {
+        assert!(c_library::IS_REPLACED && unit < ENTRIES);
+        // SAFETY: the table is there, and has a byte for each unit.
+        unsafe { &*(self.addr() + CLASSES + unit).ptr() }
+    }
+
+    /// The class of the blocks in a tagged unit, if they all have one, and its index is below `bound`.
+    #[inline(always)]
+    #[allow(dead_code, reason = "only `malloc` asks")]
+    pub fn class(self, addr: Addr, bound: usize) -> Option<Class> {
+        let index = usize::from(self.class_entry(unit_of(addr)).load(Relaxed));
+        (index < bound.min(Class::COUNT)).then(|| Class::from_index(index))
     }
 
     /// The span recorded for `addr`. Only a span's first and last unit, and every unit of a slab,
@@ -171,6 +192,16 @@ impl Ptr<Span> {
     #[inline]
     pub fn write_tag(self, len: usize, tag: Tag) {
         let (segment, first) = (self.segment(), unit_of(self.base.get()));
-        (first..first + len / UNIT).for_each(|unit| segment.entry(unit).store(tag.0, Relaxed));
+        let units = first..first + len / UNIT;
+        if c_library::IS_REPLACED && tag != Tag::UNKNOWN {
+            let class = match self.kind.get() {
+                Kind::Slab(class) => Some(class),
+                Kind::Large => Class::of_span(self.len.get()),
+                _ => None,
+            };
+            let index = class.map_or(u8::MAX, |class| class.index() as u8);
+            units.clone().for_each(|unit| segment.class_entry(unit).store(index, Relaxed));
+        }
+        units.for_each(|unit| segment.entry(unit).store(tag.0, Relaxed));
     }
 }

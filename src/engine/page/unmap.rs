@@ -1,7 +1,7 @@
 //! Giving address space back, with the parts of the tables that describe it. The caller keeps purges away.
 
 use super::spans::{Run, free_tail};
-use super::{HUGE_PAGE, Pages, PoolId, Segment, State, retained};
+use super::{HUGE_PAGE, Pages, PoolId, Segment, State, extents, retained};
 use crate::base::os;
 use crate::base::raw::{Addr, Ptr};
 
@@ -72,6 +72,7 @@ impl Pages {
         if is_whole {
             self.segments.remove(segment);
         }
+        extents::set(segment.addr(), from - segment.addr());
         // SAFETY: the range holds no block, and nothing leads to it once the segment is shortened or unlisted.
         match (unsafe { os::unmap(from, body.end - from) }, is_whole) {
             (true, true) => {
@@ -84,6 +85,7 @@ impl Pages {
                 self.growth.growable.push_back(segment);
             }
             (false, _) => {
+                extents::set(segment.addr(), segment.len.get());
                 if is_whole {
                     self.segments.push_back(segment);
                 }

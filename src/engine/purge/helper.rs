@@ -7,8 +7,10 @@ use core::time::Duration;
 
 use super::round;
 use super::schedule::{Moment, NEGLIGIBLE, between_rounds};
+use crate::base::os::c_library;
 use crate::base::sync::{Guard, Lock, global};
 use crate::base::{os, settings};
+use crate::engine::hooks;
 use crate::engine::page::{Reach, backlog};
 
 /// The rounds that memory needs to get from a cache to the OS.
@@ -45,6 +47,9 @@ pub(super) fn is_dependable() -> bool {
 /// Starts a helper for the backlog, unless another thread has. False if none may be tried now.
 #[cold]
 pub(super) fn start() -> bool {
+    if !c_library::may_start_thread() {
+        return false;
+    }
     let now = os::now();
     if !is_allowed() || FAILED.elapsed(now).is_some_and(|elapsed| elapsed < RETRY_AFTER) {
         return false;
@@ -52,7 +57,8 @@ pub(super) fn start() -> bool {
     // Waiting could deadlock: starting a thread takes a lock of the loader, which the caller may hold.
     if let Some(_starting) = STARTING.try_lock().filter(|_| is_allowed()) {
         FAILED.clear();
-        if backlog::claim() && !os::spawn_helper(help) {
+        let spawn = || os::spawn_helper(help);
+        if backlog::claim() && !(if c_library::IS_REPLACED { hooks::for_tools(spawn) } else { spawn() }) {
             FAILED.set(now);
             backlog::release(false);
         }

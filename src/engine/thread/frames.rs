@@ -21,6 +21,7 @@ struct Frame {
 
 /// Names a frame, and no later one at the same depth.
 #[derive(Clone, Copy, Debug)]
+#[repr(C)]
 pub(crate) struct Mark {
     index: usize,
     serial: u64,

@@ -181,6 +181,7 @@ impl Thread {
         self.shard.set(Some(shard));
         // SAFETY: only this thread reads it, and the record lasts as long as that.
         self.started.set(Some(unsafe { Ptr::at(Addr::of(self)) }));
+        // This may call `calloc`, and if that is Grove's, the thread has a cache afterwards.
         os::at_thread_exit(|| with(Thread::finish));
         shard
     }
@@ -223,8 +224,11 @@ impl Thread {
 
     #[cold]
     fn open_root_cache(&self) -> Option<Ptr<Cache>> {
-        if !self.exited.get() {
-            let (shard, id) = (self.shard(), ThreadId::current());
+        if !self.exited.get()
+            && let shard = self.shard()
+            && self.root_cache.get().is_none()
+        {
+            let id = ThreadId::current();
             id.inspect(|&id| Parts::of(shard).sweep(shard, id));
             let mut shard = shard.lock();
             let cache = shard.open_cache(Node::root().account(), Role::Thread);
@@ -250,9 +254,9 @@ impl Thread {
         const { assert!(size_of::<Thread>() >= 256) };
         let (shard, owner) = (self.shard(), CacheOwner::at(Addr::of(self)));
         // SAFETY: the bindings of outer frames are dropped after that of the top one.
-        let cache = self
-            .frames
-            .with_top(|binding| unsafe { binding.attach_cache(shard, owner, || self.cache_in_frames(binding.node())) });
+        let attach =
+            |binding: &Binding| unsafe { binding.attach_cache(shard, owner, || self.cache_in_frames(binding.node())) };
+        let cache = self.frames.with_top(|binding| binding.cache().or_else(|| attach(binding)));
         self.refresh();
         cache.flatten()
     }
@@ -276,13 +280,13 @@ impl Thread {
 
     #[inline]
     fn point_at(&self, cache: Option<Ptr<Cache>>) {
-        let cache = cache.unwrap_or(self.empty.get());
+        let mut cache = cache.unwrap_or(self.empty.get());
         if self.meter.is_on() {
             self.metered.set(cache);
-            self.fast.set(self.empty.get());
-        } else {
-            self.fast.set(cache);
+            cache = self.empty.get();
         }
+        self.fast.set(cache);
+        hooks::on_fast_cache(cache);
     }
 
     /// The cache for calls that count themselves, if the meter is on.

@@ -86,6 +86,13 @@ impl Handle {
         child
     }
 
+    /// # Safety
+    /// It takes the place of a handle of `node` that was forgotten.
+    #[cfg(grove_library)]
+    pub unsafe fn adopt(node: Ptr<Node>) -> Handle {
+        Handle(node)
+    }
+
     #[inline]
     pub fn node(&self) -> Ptr<Node> {
         self.0

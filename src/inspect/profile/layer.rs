@@ -47,6 +47,13 @@ unsafe impl GlobalAlloc for Sampled {
     }
 }
 
+/// Whether the profiler has no interest in any call, so that one may pass this layer by.
+#[inline(always)]
+#[allow(dead_code, reason = "only `malloc` asks")]
+pub(crate) fn is_idle() -> bool {
+    sampler::interval() == 0 && filter::in_use().is_none()
+}
+
 /// Has the compiler lay out the stopped profiler's path as the straight one.
 #[cold]
 #[inline(always)]

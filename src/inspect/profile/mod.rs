@@ -23,7 +23,7 @@
 mod filter;
 mod flamegraph;
 mod gzip;
-mod layer;
+pub(crate) mod layer;
 mod pprof;
 mod pressure;
 mod sampler;

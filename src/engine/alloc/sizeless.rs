@@ -1,0 +1,116 @@
+//! The fast paths for C, whose frees come with no layout, and finding a block's layout from its address.
+
+use core::alloc::Layout;
+
+use crate::base::raw::{Addr, Ptr, seldom};
+use crate::engine::cache::{BinTable, TABLED_MAX};
+use crate::engine::class::{CACHED_MAX, Class, LARGE_MAX, UNIT};
+use crate::engine::hooks;
+use crate::engine::page::extents::is_in_segment;
+use crate::engine::page::{self, Kind, Segment, Span, Tag};
+
+/// Of every block that C is given.
+pub(crate) const ALIGN: usize = 16;
+
+const TABLED_COUNT: usize = Class::of(TABLED_MAX - 1).index() + 1;
+
+static TABLE: BinTable = BinTable::new();
+
+/// A block of the current arena from the thread's cache, if `size` is small and is not zero.
+#[inline(always)]
+pub(crate) fn pop_small(size: usize) -> Option<Addr> {
+    let last = size.wrapping_sub(1);
+    if last >= TABLED_MAX {
+        seldom();
+        return None;
+    }
+    TABLE.bin(&hooks::fast_cache(), last | (ALIGN - 1)).pop()
+}
+
+/// The same for the sizes above those.
+#[inline(always)]
+pub(crate) fn pop_larger(size: usize) -> Option<Addr> {
+    (TABLED_MAX < size && size <= CACHED_MAX).then(|| hooks::fast_cache().pop(Class::of(size - 1)))?
+}
+
+/// Keeps a small block of the current arena in the thread's cache. False if it has done nothing.
+///
+/// # Safety
+/// If `block` lies in a segment, it is a live block, and on true is not used again.
+#[inline(always)]
+pub(crate) unsafe fn push_small(block: Addr) -> bool {
+    // SAFETY: the caller's promise.
+    unsafe { push(block, ALIGN, TABLED_COUNT) }
+}
+
+/// The same for any block of a class.
+///
+/// # Safety
+/// As for [`push_small`].
+#[inline(always)]
+pub(crate) unsafe fn push_larger(block: Addr) -> bool {
+    // SAFETY: the caller's promise.
+    unsafe { push(block, ALIGN, Class::SMALL_COUNT) || push(block, UNIT, Class::COUNT) }
+}
+
+/// Takes a block at a multiple of `align` whose class has an index below `bound`.
+///
+/// # Safety
+/// As for [`push_small`].
+#[inline(always)]
+unsafe fn push(block: Addr, align: usize, bound: usize) -> bool {
+    if block.is_aligned(align) && is_in_segment(block) {
+        // SAFETY: a live block keeps its segment.
+        let (segment, cache) = (unsafe { Segment::around(block) }, hooks::fast_cache());
+        if segment.tag(block) == cache.tag()
+            && let Some(class) = segment.class(block, bound)
+        {
+            return cache.push(class, block);
+        }
+    }
+    seldom();
+    false
+}
+
+/// A layout that has the route and the whole size of a block. `None` if `block` is evidently not one.
+///
+/// # Safety
+/// If `block` lies in a segment, it is a live block. Pass-through mode is off.
+#[inline]
+pub(crate) unsafe fn layout_of(block: Addr) -> Option<Layout> {
+    if !block.is_aligned(ALIGN) {
+        return None;
+    }
+    if !is_in_segment(block) {
+        return layout_in(page::find_huge(block)?, block);
+    }
+    // SAFETY: a live block keeps its segment.
+    let segment = unsafe { Segment::around(block) };
+    match segment.class(block, Class::SMALL_COUNT).filter(|_| segment.tag(block) != Tag::UNKNOWN) {
+        Some(class) => layout_for(class),
+        None => layout_in(segment.span(block)?, block),
+    }
+}
+
+#[inline(always)]
+fn layout_for(class: Class) -> Option<Layout> {
+    // SAFETY: a class's size is small, and the alignment is a power of two.
+    class.size().is_multiple_of(ALIGN).then(|| unsafe { Layout::from_size_align_unchecked(class.size(), ALIGN) })
+}
+
+/// Only a block's holder changes what this reads of its span.
+#[inline(never)]
+fn layout_in(span: Ptr<Span>, block: Addr) -> Option<Layout> {
+    let (offset, len) = (block - span.base.get(), span.len.get());
+    // A span that is short for its kind came by that route for the sake of its alignment.
+    let align = match span.kind.get() {
+        _ if offset >= len => return None,
+        Kind::Slab(class) => return layout_for(class).filter(|_| offset.is_multiple_of(class.size())),
+        Kind::Mixed => return layout_for(span.marked_class(block)?),
+        Kind::Large if len <= CACHED_MAX && Class::of_span(len).is_none() => 2 * UNIT,
+        Kind::Huge if len <= LARGE_MAX => 2 * LARGE_MAX,
+        Kind::Large | Kind::Huge => ALIGN,
+        Kind::Unused => return None,
+    };
+    Layout::from_size_align(len, align).ok().filter(|_| offset == 0)
+}
