@@ -59,7 +59,7 @@ pub(crate) unsafe fn push_larger(block: Addr) -> bool {
 /// As for [`push_small`].
 #[inline(always)]
 unsafe fn push(block: Addr, align: usize, bound: usize) -> bool {
-    if block.is_aligned(align) && is_in_segment(block) {
+    if is_in_segment(block, align) {
         // SAFETY: a live block keeps its segment.
         let (segment, cache) = (unsafe { Segment::around(block) }, hooks::fast_cache());
         if segment.tag(block) == cache.tag()
@@ -78,10 +78,7 @@ unsafe fn push(block: Addr, align: usize, bound: usize) -> bool {
 /// If `block` lies in a segment, it is a live block. Pass-through mode is off.
 #[inline]
 pub(crate) unsafe fn layout_of(block: Addr) -> Option<Layout> {
-    if !block.is_aligned(ALIGN) {
-        return None;
-    }
-    if !is_in_segment(block) {
+    if !is_in_segment(block, ALIGN) {
         return layout_in(page::find_huge(block)?, block);
     }
     // SAFETY: a live block keeps its segment.
