@@ -3,7 +3,7 @@
 use core::alloc::Layout;
 
 use crate::base::raw::{Addr, Ptr, seldom};
-use crate::engine::cache::{BinTable, TABLED_MAX};
+use crate::engine::cache::{BinTable, Cache, TABLED_MAX};
 use crate::engine::class::{CACHED_MAX, Class, LARGE_MAX, UNIT};
 use crate::engine::hooks;
 use crate::engine::page::extents::is_in_segment;
@@ -33,6 +33,27 @@ pub(crate) fn pop_larger(size: usize) -> Option<Addr> {
     (TABLED_MAX < size && size <= CACHED_MAX).then(|| hooks::fast_cache().pop(Class::of(size - 1)))?
 }
 
+/// The thread's cache and the class of a block, if the block is of the cache's arena and the class's index
+/// is below `bound`.
+///
+/// # Safety
+/// If `block` lies in a segment, it is a live block.
+#[inline(always)]
+unsafe fn cache_for(block: Addr, bound: usize) -> Option<(Ptr<Cache>, Class)> {
+    if is_in_segment(block, ALIGN) {
+        // SAFETY: a live block keeps its segment.
+        let (segment, cache) = (unsafe { Segment::around(block) }, hooks::fast_cache());
+        if segment.tag(block) == cache.tag()
+            && let Some(class) = segment.class(block, bound)
+            && (class.is_small() || block.is_aligned(UNIT))
+        {
+            return Some((cache, class));
+        }
+    }
+    seldom();
+    None
+}
+
 /// Keeps a small block of the current arena in the thread's cache. False if it has done nothing.
 ///
 /// # Safety
@@ -40,36 +61,43 @@ pub(crate) fn pop_larger(size: usize) -> Option<Addr> {
 #[inline(always)]
 pub(crate) unsafe fn push_small(block: Addr) -> bool {
     // SAFETY: the caller's promise.
-    unsafe { push(block, ALIGN, TABLED_COUNT) }
+    unsafe { cache_for(block, TABLED_COUNT) }.is_some_and(|(cache, class)| cache.push(class, block))
 }
 
-/// The same for any block of a class.
+/// The same for a block of any class.
 ///
 /// # Safety
 /// As for [`push_small`].
 #[inline(always)]
 pub(crate) unsafe fn push_larger(block: Addr) -> bool {
     // SAFETY: the caller's promise.
-    unsafe { push(block, ALIGN, Class::SMALL_COUNT) || push(block, UNIT, Class::COUNT) }
+    unsafe { cache_for(block, Class::COUNT) }.is_some_and(|(cache, class)| cache.push(class, block))
 }
 
-/// Takes a block at a multiple of `align` whose class has an index below `bound`.
+/// Resizes a block of the current arena if the thread's cache is all that takes.
+///
+/// C has no capacity beside a length, so many programs resize at every append. A block that grows gets at
+/// least a quarter more if such a one is at hand, and stays where it is until a third of it is spare.
 ///
 /// # Safety
-/// As for [`push_small`].
+/// If `block` lies in a segment, it is a live block. On success only the returned address is used.
 #[inline(always)]
-unsafe fn push(block: Addr, align: usize, bound: usize) -> bool {
-    if is_in_segment(block, align) {
-        // SAFETY: a live block keeps its segment.
-        let (segment, cache) = (unsafe { Segment::around(block) }, hooks::fast_cache());
-        if segment.tag(block) == cache.tag()
-            && let Some(class) = segment.class(block, bound)
-        {
-            return cache.push(class, block);
-        }
+pub(crate) unsafe fn resize_cached(block: Addr, size: usize) -> Option<Addr> {
+    // SAFETY: the caller's promise.
+    let (cache, class) = unsafe { cache_for(block, Class::COUNT) }?;
+    let (old, last) = (class.size(), size.wrapping_sub(1) | (ALIGN - 1));
+    if last < old && 3 * last >= 2 * old {
+        return Some(block);
     }
-    seldom();
-    false
+    let vacancy = cache.bin(class).vacancy().filter(|_| last < CACHED_MAX)?;
+    let ample = if last < old { last } else { last.max((old + old / 4 - 1) | (ALIGN - 1)).min(CACHED_MAX - 1) };
+    // A pop from the block's own bin would move the vacancy.
+    let pop = |last| Some(Class::of(last)).filter(|&new| new != class).and_then(|new| cache.pop(new));
+    let moved = pop(ample).or_else(|| pop(last))?;
+    // SAFETY: both blocks are live, and this long.
+    unsafe { moved.ptr::<u8>().copy_from_nonoverlapping(block.ptr(), old.min(size)) };
+    cache.fill(vacancy, class, block);
+    Some(moved)
 }
 
 /// A layout that has the route and the whole size of a block. `None` if `block` is evidently not one.

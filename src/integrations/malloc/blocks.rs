@@ -117,6 +117,17 @@ unsafe extern "C" fn release_anywhere(block: *mut c_void, caller: Caller) {
 /// `block` is live, and on success is not used again. `size` is not zero.
 #[inline(always)]
 pub(super) unsafe fn resize(block: *mut c_void, size: usize) -> *mut c_void {
+    // SAFETY: the caller's promise.
+    unsafe {
+        let resized = may_use_cache().then(|| sizeless::resize_cached(Addr::of(block), size)).flatten();
+        resized.map_or_else(|| resize_anywhere(block, size), Addr::ptr)
+    }
+}
+
+/// # Safety
+/// As for [`resize`].
+#[inline(never)]
+unsafe extern "C" fn resize_anywhere(block: *mut c_void, size: usize) -> *mut c_void {
     // SAFETY: the caller's promise, and the new size suits the alignment.
     unsafe {
         if pass_through::is_on() {
