@@ -15,6 +15,7 @@ pages! {
     // Its examples need rayon, so `examples/server` tests them.
     async_tasks: "docs/async.md" if not(doctest),
     benchmarks: "docs/benchmarks.md",
+    c: "docs/c.md",
     contributing: "CONTRIBUTING.md",
     debugging: "docs/debugging.md" if any(not(doctest), feature = "debug-tracking"),
     interning: "docs/interning.md",

@@ -17,7 +17,7 @@ pub struct ProcessStats {
     /// The bytes in the live blocks of all arenas.
     pub live_bytes: usize,
     /// What the heap has in memory if the program has written all that it allocated, and more than that
-    /// otherwise. Stacks and the memory of C libraries are not in it.
+    /// otherwise. Stacks are not in it, nor is the memory of C libraries without the feature `malloc`.
     pub resident_bytes: usize,
     /// What is resident and free: in caches, between live blocks, or waiting to be purged.
     pub reusable_bytes: usize,

@@ -114,6 +114,11 @@ fn a_survivor_that_the_next_arena_resizes_or_frees_stays_the_parents() {
 
 #[test]
 fn survivors_follow_parents_that_change_merge_and_are_released() {
+    // Another test's report would delay the merge of an arena that it is reading.
+    isolated(change_parents_at_random);
+}
+
+fn change_parents_at_random() {
     for seed in 0..if BRIEF { 1 } else { 4 } {
         let (mut rng, top, mut inherited) = (Rng::new(seed), Arena::new("top"), Vec::new());
         let mut tenants = [(); 3].map(|()| (top.child("tenant"), Vec::<Block>::new()));
