@@ -54,6 +54,7 @@ fn or_throw(block: Block, size: usize, align: usize) -> Block {
 }
 
 #[unsafe(export_name = name!("_Znw", ""))]
+#[unsafe(link_section = "grove_new")]
 extern "C-unwind" fn new(size: usize) -> Block {
     #[inline(never)]
     extern "C-unwind" fn uncached(size: usize) -> Block {
@@ -64,6 +65,7 @@ extern "C-unwind" fn new(size: usize) -> Block {
 }
 
 #[unsafe(export_name = name!("_Znw", "St11align_val_t"))]
+#[unsafe(link_section = "grove_new")]
 extern "C-unwind" fn new_aligned(size: usize, align: usize) -> Block {
     or_throw(blocks::allocate_aligned(size, align), size, align)
 }
@@ -81,41 +83,61 @@ unsafe extern "C" fn delete_aligned(block: Block, _align: usize) {
 }
 
 #[unsafe(export_name = name!("_Zna", ""))]
+#[unsafe(link_section = "grove_new")]
 extern "C-unwind" fn new_array(size: usize) -> Block {
     resolved!(new: extern "C-unwind" fn(usize) -> Block)(size)
 }
 
 #[unsafe(export_name = name!("_Zna", "St11align_val_t"))]
+#[unsafe(link_section = "grove_new")]
 extern "C-unwind" fn new_array_aligned(size: usize, align: usize) -> Block {
     resolved!(new_aligned: extern "C-unwind" fn(usize, usize) -> Block)(size, align)
 }
 
-/// Each of these must call a form that throws, and catch. Rust cannot, so the runtime's own does that. With none
-/// to be found, the handler is not called if the first try fails, since it might throw.
+/// Whether a resolved `operator new` is Grove's.
+fn is_own(function: *const ()) -> bool {
+    unsafe extern "C" {
+        static __start_grove_new: u8;
+        static __stop_grove_new: u8;
+    }
+    (&raw const __start_grove_new..&raw const __stop_grove_new).contains(&function.cast())
+}
+
+/// Each of these must call a form that throws, and catch. Rust cannot, so wherever that might throw, the runtime's
+/// own operator is called. If none is found, Grove's form has failed for good, and a program's must not throw.
 macro_rules! nothrow {
-    ($($before:literal, $after:literal: fn $function:ident($size:ident $(, $align:ident)?);)*) => {$(
+    ($($before:literal, $after:literal: fn $function:ident($($align:ident)?) => $to:ident, $basic:ident;)*) => {$(
         #[unsafe(export_name = name!($before, $after))]
-        extern "C" fn $function($size: usize, $($align: usize,)? tag: Nothrow) -> Block {
-            type Function = extern "C" fn($size: usize, $($align: usize,)? tag: Nothrow) -> Block;
+        extern "C" fn $function(size: usize, $($align: usize,)? tag: Nothrow) -> Block {
+            type Throwing = extern "C-unwind" fn(usize, $($align: usize)?) -> Block;
             const NAME: &CStr = match CStr::from_bytes_with_nul(concat!(name!($before, $after), "\0").as_bytes()) {
                 Ok(name) => name,
                 Err(_) => unreachable!(),
             };
-            extern "C" fn without_runtime($size: usize, $($align: usize,)? _: Nothrow) -> Block {
-                blocks::allocate_aligned($size, 1 $(.max($align))?)
-            }
             // SAFETY: that is the operator's type.
-            static OWN: Next<Function> = unsafe { Next::new(NAME) };
-            runtime::function(&OWN, without_runtime as Block).map_or(null_mut(), |own| own($size, $($align,)? tag))
+            static CATCHING: Next<extern "C" fn(usize, $($align: usize,)? Nothrow) -> Block> = unsafe { Next::new(NAME) };
+            let throwing = resolved!($to: Throwing);
+            let is_replaced = !is_own(throwing as *const ()) || !is_own(resolved!($basic: Throwing) as *const ());
+            if !is_replaced {
+                let block = blocks::allocate_aligned(size, 1 $(.max($align))?);
+                if !block.is_null() || runtime::new_handler().is_none() {
+                    return block;
+                }
+            }
+            match runtime::function(&CATCHING) {
+                Some(catching) => catching(size, $($align,)? tag),
+                None if is_replaced => throwing(size, $($align)?),
+                None => null_mut(),
+            }
         }
     )*};
 }
 
 nothrow! {
-    "_Znw", "RKSt9nothrow_t": fn new_nothrow(size);
-    "_Zna", "RKSt9nothrow_t": fn new_array_nothrow(size);
-    "_Znw", "St11align_val_tRKSt9nothrow_t": fn new_aligned_nothrow(size, align);
-    "_Zna", "St11align_val_tRKSt9nothrow_t": fn new_array_aligned_nothrow(size, align);
+    "_Znw", "RKSt9nothrow_t": fn new_nothrow() => new, new;
+    "_Zna", "RKSt9nothrow_t": fn new_array_nothrow() => new_array, new;
+    "_Znw", "St11align_val_tRKSt9nothrow_t": fn new_aligned_nothrow(align) => new_aligned, new_aligned;
+    "_Zna", "St11align_val_tRKSt9nothrow_t": fn new_array_aligned_nothrow(align) => new_array_aligned, new_aligned;
 }
 
 macro_rules! pass_on {

@@ -46,23 +46,22 @@ fn find(name: &CStr) -> Option<*mut c_void> {
     }
 }
 
-/// Gives a function of the runtime, or else for good the one at `otherwise`, unless that is null.
-pub(super) fn function<F: Copy>(next: &Next<F>, otherwise: *mut c_void) -> Option<F> {
+pub(super) fn function<F: Copy>(next: &Next<F>) -> Option<F> {
     // The search allocates, and may be needed because a limit has been reached.
-    next.get_with(|name| crate::engine::thread::for_tools(|| find(name)).unwrap_or(otherwise))
+    next.get_with(|name| crate::engine::thread::for_tools(|| find(name)).unwrap_or(null_mut()))
 }
 
 pub(super) fn new_handler() -> Option<NewHandler> {
     // SAFETY: that is the type of `std::get_new_handler`.
     static GET: Next<GetNewHandler> = unsafe { Next::new(c"_ZSt15get_new_handlerv") };
     // SAFETY: it has no preconditions.
-    unsafe { LINKED.get_new_handler.or_else(|| function(&GET, null_mut()))?() }
+    unsafe { LINKED.get_new_handler.or_else(|| function(&GET))?() }
 }
 
 pub(super) fn throw_bad_alloc(size: usize) -> ! {
     // SAFETY: that is the type of `std::__throw_bad_alloc`.
     static THROW: Next<Throw> = unsafe { Next::new(c"_ZSt17__throw_bad_allocv") };
-    match LINKED.throw_bad_alloc.or_else(|| function(&THROW, null_mut())) {
+    match LINKED.throw_bad_alloc.or_else(|| function(&THROW)) {
         // SAFETY: the frames that it unwinds have nothing to drop.
         Some(throw) => unsafe { throw() },
         None => os::fatal(format_args!("operator new({size}) has no memory, and no C++ runtime to throw with")),

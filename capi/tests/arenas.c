@@ -76,6 +76,23 @@ static void limits(void) {
     grove_arena_unref(tenant);
 }
 
+/* The refusal is written to stderr, and `write` is a point of cancellation. */
+static void *refused_while_cancelled(void *arena) {
+    grove_enter(arena);
+    pthread_cancel(pthread_self());
+    return malloc(64 * MIB);
+}
+
+static void cancellation(void) {
+    pthread_t thread;
+    void *result;
+    grove_arena *arena = grove_arena_new("cancelled", NULL, 0);
+    grove_arena_set_hard_limit(arena, MIB);
+    CHECK(pthread_create(&thread, NULL, refused_while_cancelled, arena) == 0 && pthread_join(thread, &result) == 0);
+    CHECK(result == NULL);
+    grove_arena_unref(arena);
+}
+
 static void process(void) {
     grove_set_helper_thread(false);
     void *block = memset(malloc(64 * MIB), 1, 64 * MIB);
@@ -93,6 +110,7 @@ static void process(void) {
 int main(void) {
     ownership();
     limits();
+    cancellation();
     process();
     CHECK(grove_verify() == 0);
     void *block = malloc(32), *neighbour = malloc(32);

@@ -1,5 +1,6 @@
 // Every operator new and delete, and grove.h from C++.
 
+#include <dlfcn.h>
 #include <grove.h>
 
 #include <cstdint>
@@ -56,7 +57,10 @@ static void every_form_fails(size_t size) {
 
 int main() {
     arena = grove_arena_new("C++", nullptr, 0);
+    // No operator that succeeds calls the loader, which would clear this error.
+    CHECK(!dlopen("no such library", RTLD_NOW));
     for (size_t size : {size_t(0), size_t(24), 5 * KIB, MIB}) every_form(size);
+    CHECK(dlerror());
     every_form_fails(SIZE_MAX - 100);
 
     grove_arena_set_hard_limit(arena, MIB);

@@ -53,7 +53,8 @@ pub(crate) fn is_global() -> bool {
         let outer = thread::with(|thread| thread.set_reading(Some(Reading::default())));
         thread::unlimited(|| drop(black_box(Box::new(0u8))));
         let probe = thread::with(|thread| thread.set_reading(outer));
-        probe.filter(|probe| probe.usage.allocations > 0).map(|_| true).ok_or(())
+        // By way of `System`, the feature `malloc` counts a rounded size.
+        probe.filter(|probe| probe.usage.allocations > 0 && probe.usage.bytes % 16 != 0).map(|_| true).ok_or(())
     };
     SEEN.get_or_try_init(probe).is_ok()
 }

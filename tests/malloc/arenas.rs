@@ -54,6 +54,8 @@ fn a_hard_limit_refuses_with_enomem_and_recovers() {
 fn calls_are_measured() {
     let (_, usage) = measure(|| assert!(CBlock::new(100, 3).unwrap().resize(1000)));
     assert_eq!((usage.allocations, usage.reallocations, usage.frees), (1, 1, 1));
+    let (_, usage) = measure(|| (0..100).for_each(|_| drop(CBlock::new(100, 3))));
+    assert_eq!((usage.bytes, usage.peak_bytes), (100 * 112, 112));
 }
 
 #[test]
@@ -138,6 +140,8 @@ fn the_profiler_sees_them() {
         profile::start(1);
         let blocks = arena.scope(|| [(); 10].map(|()| CBlock::new(64, 5)));
         assert_eq!(profile::snapshot().estimate_for("sampled").live_bytes, 640);
+        // A thread starts by asking the C library for its stack, and that allocates under a lock.
+        on_another_thread(|| drop(CBlock::new(64, 5)));
         arena.scope(|| drop((warm, blocks)));
         assert_eq!(profile::snapshot().estimate_for("sampled").live_bytes, 0);
     });

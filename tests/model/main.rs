@@ -15,6 +15,9 @@
 //! `GROVE_TEST_SEEDS=100..200` runs those seeds in place of the first few. A seed fixes the whole
 //! sequence on one thread; on many, the scheduler has a say too.
 
+// These tests keep their own records in `System`, which that feature would make Grove's too.
+#![cfg(not(all(feature = "malloc", target_os = "linux")))]
+
 #[path = "../common/mod.rs"]
 mod common;
 

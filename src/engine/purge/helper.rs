@@ -47,7 +47,8 @@ pub(super) fn is_dependable() -> bool {
 /// Starts a helper for the backlog, unless another thread has. False if none may be tried now.
 #[cold]
 pub(super) fn start() -> bool {
-    if !c_library::may_start_thread() {
+    // `pthread_join` frees under a lock that `pthread_create` takes.
+    if c_library::may_be_caller() {
         return false;
     }
     let now = os::now();

@@ -9,6 +9,7 @@ use crate::base::os::{self, c_library::Caller};
 use crate::base::pass_through;
 use crate::base::raw::Addr;
 use crate::engine::alloc::sizeless::{self, ALIGN};
+use crate::engine::class::Route;
 use crate::engine::hooks::UNTRACKED;
 
 #[inline(always)]
@@ -37,6 +38,13 @@ fn or_no_memory(block: *mut u8) -> *mut c_void {
     if block.is_null() { fail(libc::ENOMEM) } else { block.cast() }
 }
 
+/// The layout of a block for `size` bytes, all of which C may use. Its free will be of the same size.
+#[inline(always)]
+fn layout_for(size: usize, align: usize) -> Option<Layout> {
+    let asked = Layout::from_size_align(size.max(1), align.max(ALIGN)).ok()?;
+    Layout::from_size_align(Route::of(asked).size(), asked.align()).ok()
+}
+
 /// A block of `size` bytes if the fast path has one.
 #[inline(always)]
 pub(crate) fn cached(size: usize) -> Option<*mut c_void> {
@@ -55,9 +63,9 @@ pub(crate) extern "C" fn allocate(size: usize) -> *mut c_void {
 /// `align` is a power of two.
 #[inline(never)]
 pub(crate) extern "C" fn allocate_aligned(size: usize, align: usize) -> *mut c_void {
-    let Ok(layout) = Layout::from_size_align(size.max(1), align.max(ALIGN)) else { return fail(libc::ENOMEM) };
+    let Some(layout) = layout_for(size, align) else { return fail(libc::ENOMEM) };
     if pass_through::is_on() {
-        return own::allocate(layout);
+        return own::allocate(size, layout.align());
     }
     // SAFETY: the size is not zero.
     or_no_memory(Caller::UNKNOWN.serve(|| unsafe { UNTRACKED.alloc(layout) }))
@@ -65,7 +73,7 @@ pub(crate) extern "C" fn allocate_aligned(size: usize, align: usize) -> *mut c_v
 
 #[inline(never)]
 pub(super) extern "C" fn allocate_zeroed(size: usize) -> *mut c_void {
-    let Ok(layout) = Layout::from_size_align(size.max(1), ALIGN) else { return fail(libc::ENOMEM) };
+    let Some(layout) = layout_for(size, ALIGN) else { return fail(libc::ENOMEM) };
     if pass_through::is_on() {
         return own::allocate_zeroed(size);
     }
@@ -134,10 +142,8 @@ unsafe extern "C" fn resize_anywhere(block: *mut c_void, size: usize) -> *mut c_
             return own::resize(block, size);
         }
         let layout = layout_of(block, "realloc");
-        if Layout::from_size_align(size, layout.align()).is_err() {
-            return fail(libc::ENOMEM);
-        }
-        or_no_memory(Caller::UNKNOWN.serve(|| UNTRACKED.realloc(block.cast(), layout, size)))
+        let Some(new) = layout_for(size, layout.align()) else { return fail(libc::ENOMEM) };
+        or_no_memory(Caller::UNKNOWN.serve(|| UNTRACKED.realloc(block.cast(), layout, new.size())))
     }
 }
 

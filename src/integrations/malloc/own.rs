@@ -2,7 +2,6 @@
 //!
 //! Where the C library's allocator cannot be reached, that mode is never on.
 
-use core::alloc::Layout;
 use core::ffi::c_void;
 
 use super::next::Next;
@@ -25,8 +24,7 @@ macro_rules! call {
 }
 
 #[cold]
-pub(super) fn allocate(layout: Layout) -> *mut c_void {
-    let (align, size) = (layout.align(), layout.size());
+pub(super) fn allocate(size: usize, align: usize) -> *mut c_void {
     // SAFETY: it has no preconditions.
     unsafe { call!(__libc_memalign(align: usize, size: usize) -> *mut c_void) }
 }

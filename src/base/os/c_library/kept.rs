@@ -9,9 +9,11 @@ pub(crate) fn has_environment() -> bool {
 }
 
 #[inline(always)]
-pub(crate) fn may_start_thread() -> bool {
-    true
+pub(crate) fn may_be_caller() -> bool {
+    false
 }
+
+pub(crate) fn defer_cancellation() -> impl Sized {}
 
 pub(crate) fn prepare() {}
 

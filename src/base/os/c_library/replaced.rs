@@ -54,10 +54,31 @@ local! {
     static CALLER: Cell<Caller> = Cell::new(Caller::PROGRAM);
 }
 
-/// False where the C library may be the caller: `pthread_join` frees under a lock that `pthread_create` takes.
-pub(crate) fn may_start_thread() -> bool {
+/// Whether the C library may have made the call that this thread is serving, and so may hold any of its locks.
+pub(crate) fn may_be_caller() -> bool {
     let caller = CALLER.get();
-    caller == Caller::PROGRAM || !caller.may_be_c_library()
+    caller != Caller::PROGRAM && caller.may_be_c_library()
+}
+
+/// Keeps `pthread_cancel` from taking effect until the result is dropped. No call of `malloc` may be a point for it.
+pub(crate) fn defer_cancellation() -> impl Sized {
+    const DISABLE: c_int = 1;
+    unsafe extern "C" {
+        fn pthread_setcancelstate(state: c_int, old: *mut c_int) -> c_int;
+    }
+    struct Restore(c_int);
+
+    impl Drop for Restore {
+        fn drop(&mut self) {
+            // SAFETY: the state is one that the thread had.
+            unsafe { pthread_setcancelstate(self.0, &mut self.0) };
+        }
+    }
+
+    let mut old = 0;
+    // SAFETY: `old` is writable.
+    unsafe { pthread_setcancelstate(DISABLE, &mut old) };
+    Restore(old)
 }
 
 /// False in the first calls, which can come before the C library has found the environment.

@@ -7,7 +7,7 @@ use core::sync::atomic::{AtomicI32, AtomicU32, AtomicUsize, Ordering};
 use core::time::Duration;
 
 use super::{LastError, kernel, sleep, wait, wake_one};
-use crate::base::os::HELPER_STACK;
+use crate::base::os::{HELPER_STACK, c_library};
 
 /// How many times a thread that has been joined is looked for, a moment apart, if it does not go.
 const MOST_LOOKS: usize = 2000;
@@ -76,6 +76,7 @@ pub(crate) fn join_helper() {
     if thread == 0 {
         return;
     }
+    let _deferred = c_library::defer_cancellation();
     // SAFETY: the thread was started in this process, and is joined once. `getpid` has no preconditions.
     let process = unsafe {
         libc::pthread_join(thread as libc::pthread_t, null_mut());

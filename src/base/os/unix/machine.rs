@@ -3,6 +3,7 @@
 use core::ffi::CStr;
 
 use super::LastError;
+use crate::base::os::c_library;
 
 pub(crate) fn physical_memory() -> Option<u64> {
     let _error = LastError::keep();
@@ -13,6 +14,7 @@ pub(crate) fn physical_memory() -> Option<u64> {
 
 /// Calls `each` with the lines of a file, but for very long ones. It allocates nothing.
 pub(crate) fn read_lines(path: &CStr, each: &mut dyn FnMut(&[u8])) {
+    let _deferred = c_library::defer_cancellation();
     let _error = LastError::keep();
     // SAFETY: the path is a C string.
     let file @ 0.. = (unsafe { libc::open(path.as_ptr(), libc::O_RDONLY | libc::O_CLOEXEC) }) else { return };

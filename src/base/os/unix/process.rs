@@ -4,12 +4,14 @@ use core::ffi::{CStr, c_void};
 use core::time::Duration;
 
 use super::LastError;
+use crate::base::os::c_library;
 
 pub(super) fn last_error() -> libc::c_int {
     std::io::Error::last_os_error().raw_os_error().unwrap_or(0)
 }
 
 pub(crate) fn write_stderr(mut bytes: &[u8]) {
+    let _deferred = c_library::defer_cancellation();
     // A filter may answer every call with `EINTR`.
     let (_error, mut interruptions) = (LastError::keep(), 0..100);
     while !bytes.is_empty() {

@@ -4,6 +4,7 @@ use core::sync::atomic::{AtomicU32, Ordering};
 use core::time::Duration;
 
 use super::{LastError, kernel};
+use crate::base::os::c_library;
 use crate::base::os::sandbox;
 
 /// Sleeps while `word` holds `expected`, until it is woken or the time is up. It may return early.
@@ -23,6 +24,7 @@ pub(crate) fn sleep(time: Duration) {
 
 /// If the system refuses this too, other threads at least get their turn.
 fn doze(time: Duration) {
+    let _deferred = c_library::defer_cancellation();
     let _error = LastError::keep();
     // SAFETY: an all-zero `timespec` is valid, and the call only reads it.
     unsafe {

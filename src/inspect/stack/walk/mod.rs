@@ -15,7 +15,7 @@ use rule::{Kind, Rule};
 
 use super::RawStack;
 use super::index::{self, Index};
-use crate::base::os::unwinding;
+use crate::base::os::{c_library, unwinding};
 use crate::base::sync::local;
 
 const WORD: usize = size_of::<usize>();
@@ -49,6 +49,10 @@ pub(super) fn walk(stack: &mut RawStack) -> bool {
 
 #[cold]
 fn find_bounds() -> (usize, usize) {
+    // The function that tells them allocates under a lock of its own.
+    if c_library::may_be_caller() {
+        return (0, 0);
+    }
     // A stack with no limit is said to reach down to the next mapping, and others may come between.
     let near_the_top =
         |bounds: core::ops::Range<usize>| (bounds.start.max(bounds.end.saturating_sub(64 << 20)), bounds.end);
