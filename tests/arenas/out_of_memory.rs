@@ -40,23 +40,23 @@ fn free_memory_goes_first_then_the_reserve_then_the_handler_is_asked_and_then_co
     alone(|| {
         let arena = Arena::new("hungry");
         set_oom_handler(Some(shed_ballast));
-        set_emergency_reserve(140 * MIB).unwrap();
-        load_ballast(2, 70 * MIB);
-        drop([(); 14].map(|()| try_bytes(10 * MIB)));
+        set_emergency_reserve(100 * MIB).unwrap();
+        load_ballast(2, 50 * MIB);
+        drop([(); 10].map(|()| try_bytes(10 * MIB)));
 
         let step = |()| {
-            let served = arena.scope(|| try_bytes(130 * MIB)).map(std::mem::forget).is_some();
+            let served = arena.scope(|| try_bytes(90 * MIB)).map(std::mem::forget).is_some();
             (served, emergency_reserve(), CALLS.load(Relaxed))
         };
         let steps = capped(|| [(); 4].map(step));
-        assert_eq!(steps[..2], [(true, 140 * MIB, 0), (true, 0, 0)]);
+        assert_eq!(steps[..2], [(true, 100 * MIB, 0), (true, 0, 0)]);
         // What the first two left over may spare the third a call.
         assert!(matches!(steps[2], (true, 0, 1 | 2)), "{steps:?}");
         assert_eq!(steps[3], (false, 0, 3));
 
         let failure = last_failure().unwrap();
-        assert_eq!((failure.cause, failure.layout), (FailureCause::OutOfMemory, layout(130 * MIB, 1)));
-        assert_eq!(failure.to_string(), "the system has no memory for 130.0 MiB in arena \"hungry\"");
+        assert_eq!((failure.cause, failure.layout), (FailureCause::OutOfMemory, layout(90 * MIB, 1)));
+        assert_eq!(failure.to_string(), "the system has no memory for 90.0 MiB in arena \"hungry\"");
     });
 }
 

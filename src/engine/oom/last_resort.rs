@@ -44,6 +44,8 @@ pub fn set_oom_handler(handler: Option<fn(&AllocFailure) -> OomResponse>) {
     // Its first use allocates. A handler called for that allocation could not print.
     thread::internal(|| drop(std::io::stdout()));
     HANDLER.store(handler.map_or(core::ptr::null_mut(), |handler| handler as *mut ()), Ordering::Release);
+    // What it frees should serve a request of any size.
+    page::prefer_mappings(handler.is_some());
     provide_for_handler();
 }
 

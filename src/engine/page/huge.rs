@@ -6,6 +6,8 @@
 //! A freed mapping stays idle for a while, because faulting it in again would cost far more than
 //! anything else that the allocator does. System calls are made without the pool's lock.
 
+use core::sync::atomic::{AtomicBool, Ordering::Relaxed};
+
 use super::clear::{Wear, wear};
 use super::density::Paging;
 use super::retained::discard;
@@ -21,6 +23,14 @@ const MOST_IDLE: usize = 16;
 const SPAN_MAX: usize = SEGMENT / 4;
 /// With more mappings than its part of this, a pool splits none in the kernel's table for huge pages.
 const MOST_SPLIT: usize = 256;
+
+static PREFERS_MAPPINGS: AtomicBool = AtomicBool::new(false);
+
+/// Whether a huge block that finds no resident span gets a mapping, whose address space goes back when it is
+/// freed. That of a span may be left between live blocks.
+pub(crate) fn prefer_mappings(on: bool) {
+    PREFERS_MAPPINGS.store(on, Relaxed);
+}
 
 pub(super) struct Mappings {
     /// Live blocks by address, whether they are spans or mappings.
@@ -152,7 +162,7 @@ pub(crate) fn take_huge(pool: PoolId, len: usize, align: usize, purpose: Purpose
         // Where a purge does not zero, only a new mapping spares the clearing.
         Purpose::Zeroed if !os::HAS_HUGE_PAGES => false,
         Purpose::Growing { .. } => pages.has_dirty(len),
-        _ => len <= SPAN_MAX || pages.has_dirty(len),
+        _ => (len <= SPAN_MAX && !PREFERS_MAPPINGS.load(Relaxed)) || pages.has_dirty(len),
     };
     if suits_segment
         && align <= LARGE_MAX

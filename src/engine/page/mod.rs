@@ -34,7 +34,7 @@ pub(crate) use density::Purpose;
 use descriptors::Descriptors;
 pub(crate) use figures::{figures, total_used};
 use free_lists::FreeLists;
-pub(crate) use huge::{find_huge, free_huge, resize_huge, take_huge};
+pub(crate) use huge::{find_huge, free_huge, prefer_mappings, resize_huge, take_huge};
 #[allow(unused_imports, reason = "only Unix forks, and only Linux searches for lost blocks")]
 pub(crate) use pools::{AllPages, lock_all, statics};
 pub(crate) use pools::{PoolId, Visit, purge_count};
