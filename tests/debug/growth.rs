@@ -77,7 +77,7 @@ fn a_full_cache_whose_entries_are_slowly_replaced_from_another_line_passes() {
         if round == 0 {
             cache.extend((0..5000).map(|_| Box::new(0u64)));
         }
-        cache[round % 5000] = Box::new(1);
+        drop(std::mem::replace(&mut cache[round % 5000], Box::new(1)));
         round += 1;
     });
 }

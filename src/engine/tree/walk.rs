@@ -5,10 +5,12 @@ use core::sync::atomic::{AtomicUsize, Ordering::SeqCst};
 use super::branch::Branch;
 use super::{Handle, Node, Part};
 use crate::base::raw::Ptr;
-use crate::base::sync::MOST_SHARDS;
+use crate::base::sync::{MOST_SHARDS, global};
 use crate::engine::heap::ShardId;
 
-static VISITS: AtomicUsize = AtomicUsize::new(0);
+global! {
+    static VISITS: AtomicUsize = AtomicUsize::new(0);
+}
 
 /// Lasts as long as Grove may hold handles that the program does not know of. They delay merges.
 pub(super) struct Visit(());

@@ -89,6 +89,9 @@ fn lent_slabs(by: By) {
 fn stolen_slabs(by: By) {
     let (before, arena) = (resident(), Arena::new("shared"));
     settings::set_huge_pages(false);
+    // A round that drained the cache now would change which slab is stolen.
+    let delay = settings::purge_delay();
+    settings::set_purge_delay(NEVER);
     // The first slabs are short, so they stay full.
     let _first = blocks_in(&arena, KIB, KIB);
     let kept = sparse_blocks(&arena);
@@ -96,16 +99,24 @@ fn stolen_slabs(by: By) {
     let _uncached = blocks_in(&arena, 300, KIB);
     // While this thread is inside, the other gets a cache and a heap of its own.
     let (_filler, taken) = arena.scope(|| {
-        // No slab is stolen while there is a dirty span.
-        on_another_thread(|| (filled(3 * MIB, 600), arena.scope(|| Block::new(KIB))))
+        // No slab is stolen while there is a dirty span, and each new arena takes the shortest that there can be.
+        let filler = |_| Arena::new("filler").scope(|| (Arena::current(), Block::new(KIB)));
+        on_another_thread(|| {
+            let (filler, reserved) = ((0..600).map(filler).collect::<Vec<_>>(), arena.stats().reserved_bytes);
+            let taken = arena.scope(|| Block::new(KIB));
+            assert_eq!(arena.stats().reserved_bytes, reserved, "no slab was stolen");
+            (filler, taken)
+        })
     });
-    assert!(kept.iter().any(|block| block.addr().abs_diff(taken.addr()) < 64 * KIB), "no slab was stolen");
+    settings::set_purge_delay(delay);
+    if let By::Waiting = by {
+        // It takes a free to start the rounds.
+        burst();
+    }
     by.shrink_to(before + kept.len() * page_size() + 5 * MIB + SLACK);
     // One slab is lost in the resident set, so this looks at the page after the block's.
     let is_purged = || is_emulated() || resident_pages(taken.addr() + page_size(), page_size()) == 0;
     if let By::Waiting = by {
-        // One slab does not start a round.
-        burst();
         wait_until("the stolen slab is purged", is_purged);
     }
     assert!(is_purged());
