@@ -22,7 +22,7 @@ use grove_alloc::{Arena, Grove, settings, trim};
 static ALLOC: Grove = Grove;
 
 const BUSY: Duration = Duration::from_secs(6);
-const LONGEST_QUIET: Duration = Duration::from_secs(10);
+const LONGEST_QUIET: Duration = Duration::from_secs(61);
 const THREADS: u64 = 6;
 const ARENAS: usize = 16;
 /// A worker frees a block for each new one once it holds this many bytes or blocks.
@@ -175,12 +175,20 @@ fn be_busy(world: &World, phase: u64, until: Instant, survivors: &mut Vec<Block>
     })
 }
 
-/// Sleeps until the free memory must have gone back. False if the settings do not promise that.
-fn be_quiet() -> bool {
-    let needed = settings::purge_delay().map(|delay| 2 * delay + Duration::from_secs(1));
-    let needed = needed.filter(|&needed| needed <= LONGEST_QUIET && settings::helper_thread());
-    thread::sleep(needed.unwrap_or(Duration::from_secs(1)));
-    needed.is_some()
+/// Sleeps until at most `most` bytes are resident, or should be. False if the settings do not promise that.
+fn be_quiet(most: usize) -> bool {
+    let (start, mut needed) = (Instant::now(), Duration::ZERO);
+    loop {
+        thread::sleep(Duration::from_secs(1));
+        // The delay grows as the busy phases keep coming back, and shrinks again.
+        needed = needed.max(settings::purge_delay().map_or(Duration::MAX, |delay| 2 * delay + Duration::from_secs(1)));
+        if needed > LONGEST_QUIET || !settings::helper_thread() {
+            return false;
+        }
+        if resident().is_none_or(|bytes| bytes <= most) || start.elapsed() >= needed {
+            return true;
+        }
+    }
 }
 
 /// The resident set, where the system is Linux.
@@ -202,15 +210,15 @@ fn soak(time: Duration) {
     for phase in (0..).take_while(|_| start.elapsed() < time) {
         let until = Instant::now() + BUSY.min(time.saturating_sub(start.elapsed()));
         let (steps, peak) = be_busy(&world, phase, until, &mut survivors);
-        let (has_purged, quiet) = (be_quiet(), resident());
-        let (stats, (blocks, bytes)) = (world.top.total_stats(), total(&survivors));
+        let (blocks, bytes) = total(&survivors);
+        let most = bytes + blocks * 64 * KIB + QUIET_SLACK;
+        let (has_purged, quiet, stats) = (be_quiet(most), resident(), world.top.total_stats());
         let seconds = start.elapsed().as_secs();
         println!("{seconds:>7} {steps:>10} {:>14} {:>15} {:>10}", mib(peak), mib(quiet), mib(Some(bytes)));
 
         assert_heap_is_sound();
         survivors.iter().for_each(Block::check);
         assert_eq!((stats.live_blocks, stats.live_bytes), (blocks, bytes), "the figures are wrong");
-        let most = bytes + blocks * 64 * KIB + QUIET_SLACK;
         assert!(!has_purged || quiet.is_none_or(|quiet| quiet <= most), "free memory has not gone back");
     }
     drop((survivors, world));

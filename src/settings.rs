@@ -7,11 +7,13 @@ use core::time::Duration;
 use crate::arena::watcher;
 pub use crate::base::pass_through::is_on as pass_through;
 use crate::base::{os, settings};
-use crate::engine::purge::{helper, limit};
+use crate::engine::purge::{self, helper, limit};
 
 /// How long free memory is kept for reuse before it goes back to the OS. `None` is for ever.
+///
+/// A delay that nobody has set may have grown, and this gives its present length.
 pub fn purge_delay() -> Option<Duration> {
-    settings::purge_delay()
+    purge::delay()
 }
 
 /// Sets [`purge_delay`], in whole milliseconds up to 49 days. It is one second by default, or

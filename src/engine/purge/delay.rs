@@ -19,10 +19,14 @@ global! {
 }
 
 /// `None` is for ever.
-pub(super) fn current() -> Option<Duration> {
+/// The delay, unless the memory limit is near.
+pub(crate) fn usual() -> Option<Duration> {
     let learned = if settings::is_delay_fixed() { 0 } else { LEARNED.load(Relaxed) };
-    let longest = if limit::is_near() { limit::SHORT_DELAY } else { Duration::MAX };
-    settings::purge_delay().map(|delay| delay.max(Duration::from_millis(learned.into())).min(longest))
+    settings::purge_delay().map(|delay| delay.max(Duration::from_millis(learned.into())))
+}
+
+pub(super) fn current() -> Option<Duration> {
+    usual().map(|delay| if limit::is_near() { delay.min(limit::SHORT_DELAY) } else { delay })
 }
 
 fn learn(delay: Duration) {
@@ -54,6 +58,11 @@ impl History {
         } else {
             return;
         }
+        self.forget();
+    }
+
+    /// What is faulted in after a `trim` says nothing of the delay.
+    pub(super) fn forget(&mut self) {
         (self.purged, self.since) = (0, None);
     }
 

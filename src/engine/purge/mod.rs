@@ -13,7 +13,7 @@ mod schedule;
 pub(crate) use schedule::restart_after_fork;
 pub(crate) use schedule::{enforce_limits, poll, poll_after_alloc};
 
-pub(crate) use delay::History;
+pub(crate) use delay::{History, usual as delay};
 
 use crate::base::os;
 use crate::base::raw::Ptr;
@@ -54,7 +54,8 @@ pub fn trim() -> usize {
 }
 
 fn purge_all() -> usize {
-    let _purging = lock();
+    let mut history = lock();
+    history.forget();
     empty_caches();
     purge_heaps(Reach::All)
 }

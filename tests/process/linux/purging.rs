@@ -11,7 +11,7 @@ use super::probe::{
     wait_until,
 };
 use super::{BURST, NEVER, SHORT, SLACK, burst, filled, with_delay};
-use crate::common::{Block, KIB, MIB, SPAN_MAX, assert_heap_is_sound, blocks_in, layout, on_another_thread};
+use crate::common::{Block, KIB, MIB, SPAN_MAX, assert_heap_is_sound, blocks_in, isolated, layout, on_another_thread};
 
 /// The two ways in which memory goes back.
 #[derive(Clone, Copy)]
@@ -307,5 +307,22 @@ fn a_loop_of_zeroed_mappings_stays_small() {
             black_box(&block);
             assert_resident_at_most(before + 2 * SIZE + SLACK);
         }
+    });
+}
+
+#[test]
+fn a_delay_that_nobody_has_set_grows_when_purged_memory_is_wanted_again() {
+    isolated(|| {
+        let (before, first) = (resident(), settings::purge_delay());
+        burst();
+        wait_for_resident(before + SLACK);
+        assert_eq!(settings::purge_delay(), first);
+        let _wanted = filled(BURST, MIB);
+        wait_until("the delay has grown", || {
+            burst();
+            settings::purge_delay() > first
+        });
+        settings::set_purge_delay(SHORT);
+        assert_eq!(settings::purge_delay(), SHORT);
     });
 }
