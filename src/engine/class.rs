@@ -22,6 +22,15 @@ pub(crate) const CACHED_MAX: usize = 256 << 10;
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Debug)]
 pub(crate) struct Class(u8);
 
+/// Whether the class for a block whose last byte is at `last` is passed over for the next, a multiple of 16.
+///
+/// Up to Rust 1.96 at least, a panic's exception has 56 bytes, or 72 with `debug-tracking`, and asks for an alignment
+/// of 8. LLVM's unwinder for x86-64 faults unless it has 16. Linux with glibc uses GCC's, which does not.
+#[inline(always)]
+const fn is_skipped(last: usize) -> bool {
+    cfg!(all(target_arch = "x86_64", unix, not(target_env = "gnu"))) && matches!(last, 48..56 | 64..72)
+}
+
 const SIZES: [u32; Class::COUNT] = {
     let mut sizes = [16; Class::COUNT];
     let mut index = 1;
@@ -51,6 +60,7 @@ impl Class {
     #[inline]
     pub const fn of(last: usize) -> Class {
         if last < 128 {
+            let last = if is_skipped(last) { last + 8 } else { last };
             return Class((last / 8).saturating_sub(1) as u8);
         }
         let log = last.ilog2() as usize;
@@ -191,7 +201,7 @@ mod tests {
         for size in 1..=CACHED_MAX {
             let class = Class::of(size - 1);
             assert!(class.size() >= size);
-            assert!(class.index() == 0 || SIZES[class.index() - 1] < size as u32);
+            assert!(class.index() == 0 || is_skipped(size - 1) || SIZES[class.index() - 1] < size as u32);
             assert!(class.size() - size < 16.max(size / 8), "{size} wastes too much");
         }
     }

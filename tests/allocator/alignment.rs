@@ -73,3 +73,10 @@ fn sizes_on_both_sides_of_every_class_count_at_their_rounded_size() {
         size = class + 1;
     }
 }
+
+/// `std` asks for less than LLVM's unwinder needs.
+#[test]
+#[cfg(all(target_arch = "x86_64", unix, not(target_env = "gnu")))]
+fn a_block_like_the_exception_of_a_panic_is_aligned_to_16() {
+    assert!([layout(56, 8); 20].map(Block::alloc).iter().all(|block| block.addr() % 16 == 0));
+}

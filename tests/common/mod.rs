@@ -39,6 +39,8 @@ pub fn rounded(layout: Layout) -> usize {
         layout.size().next_multiple_of(64 * KIB)
     } else if padded > 256 * KIB || layout.align() > UNIT {
         layout.size().next_multiple_of(UNIT)
+    } else if cfg!(all(target_arch = "x86_64", unix, not(target_env = "gnu"))) && matches!(padded, 49..=72) {
+        padded.next_multiple_of(16)
     } else {
         // Steps of 8 bytes, and from 128 on eight steps to each doubling.
         padded.next_multiple_of((padded.next_power_of_two() / 16).max(8)).max(16)
