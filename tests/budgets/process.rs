@@ -10,14 +10,14 @@ use grove_alloc::{Arena, on_pressure, pressure, process_stats, settings, trim};
 use crate::common::{KIB, MIB, Rng, child_command, is_child, isolated};
 use crate::{bytes_in, is_shed, job};
 
-fn field(file: &str, name: &str) -> usize {
+fn kib_in(file: &str, name: &str) -> usize {
     let text = std::fs::read_to_string(file).unwrap();
     let line = text.lines().find_map(|line| line.strip_prefix(name)).unwrap();
-    line.trim_end_matches("kB").trim().parse::<usize>().unwrap() * KIB
+    line.trim_end_matches("kB").trim().parse().unwrap()
 }
 
 fn resident() -> usize {
-    field("/proc/self/status", "RssAnon:")
+    kib_in("/proc/self/status", "RssAnon:") * KIB
 }
 
 fn filled(total: usize, size: usize) -> Vec<Vec<u8>> {
@@ -136,7 +136,7 @@ fn the_variable_takes_a_size_or_a_share() {
         |value| String::from_utf8(child_command().env("GROVE_MEMORY_LIMIT", value).output().unwrap().stderr).unwrap();
     assert_eq!(["1.5G", " 512 MiB", "off"].map(read), ["Some(1610612736)\n", "Some(536870912)\n", "None\n"]);
     let bytes = |share| read(share).trim_matches(|c: char| !c.is_ascii_digit()).parse::<usize>().unwrap();
-    assert!(bytes("1%") > 0 && bytes("1%") <= field("/proc/meminfo", "MemTotal:") / 100 + KIB);
+    assert!(bytes("1%") > 0 && bytes("1%") <= (kib_in("/proc/meminfo", "MemTotal:") / 100 + 2) * KIB);
     assert_eq!(bytes("2%") / 2, bytes("1%"));
     let complaint = read("lots");
     assert!(complaint.contains(r#"GROVE_MEMORY_LIMIT="lots" is not understood"#) && complaint.ends_with("None\n"));

@@ -83,7 +83,7 @@ fn ever_larger_requests_do_not_pile_up_chunks() {
     let (mut region, arena) = region_in_new_arena();
     for size in (1..50).map(|n| n * 100 * KIB) {
         region.alloc_layout(layout(size, 8));
-        assert!(live(&arena).1 < 2 * size);
+        assert!(live(&arena).1 < 2 * size, "{:?} for {size}", live(&arena));
         region.reset();
     }
 }

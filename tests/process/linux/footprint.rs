@@ -81,7 +81,8 @@ fn what_one_size_has_freed_serves_or_makes_way_for_any_other() {
     without_rounds(|before| {
         for size in [KIB, 12 * KIB, 2 * BURST, 200 * KIB, SPAN_MAX + 8 * MIB, 3 * MIB, 600] {
             let _blocks = filled(2 * BURST, size);
-            assert_resident_at_most(before + 2 * BURST * 5 / 4 + SLACK);
+            // Short segments leave more ends that no long block fits.
+            assert_resident_at_most(before + 2 * BURST * if usize::BITS < 64 { 11 } else { 10 } / 8 + SLACK);
         }
     });
 }
