@@ -83,7 +83,8 @@ fn ever_larger_requests_do_not_pile_up_chunks() {
     let (mut region, arena) = region_in_new_arena();
     for size in (1..50).map(|n| n * 100 * KIB) {
         region.alloc_layout(layout(size, 8));
-        assert!(live(&arena).1 < 2 * size, "{:?} for {size}", live(&arena));
+        // The last chunk and this one, each rounded up.
+        assert!(live(&arena).1 < 2 * size + 64 * KIB, "{:?} for {size}", live(&arena));
         region.reset();
     }
 }

@@ -179,7 +179,9 @@ fn writable_mappings_stay_close_to_what_is_live() {
         let (before, mut kept) = (data(), Vec::new());
         for size in [256, 20 * KIB, 600 * KIB].repeat(6) {
             kept.push(filled(6 * MIB, size));
-            assert!(data() <= before + kept.len() * 15 * MIB / 2 + 4 * MIB, "{} MiB", (data() - before) / MIB);
+            // With 32 bits, the heap grows by whole segments.
+            let step = if usize::BITS < 64 { 12 * MIB } else { 4 * MIB };
+            assert!(data() <= before + kept.len() * 15 * MIB / 2 + step, "{} MiB", (data() - before) / MIB);
         }
     });
 }

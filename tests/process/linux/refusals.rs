@@ -151,10 +151,11 @@ fn zeroed_blocks_are_zero_after_a_purge_of_locked_memory() {
             assert_eq!(unsafe { libc::mlock(locked.cast(), 1) }, 0);
             drop(blocks);
             trim();
-            let zeroed: Vec<_> =
-                (0..if size < MIB { 16 } else { 4 } * count).map(|_| Block::zeroed(layout(size, 1))).collect();
+            let zeroed: Vec<_> = (0..4 * count).map(|_| Block::zeroed(layout(size, 1))).collect();
             let is_reused = zeroed.iter().any(|block| locked.addr().wrapping_sub(block.addr()) < block.rounded());
-            assert!(is_reused || size >= MIB, "the locked page of a {size}-byte block was not handed out again");
+            // It may have been unmapped, above all where segments are short.
+            let may_be_gone = size >= if usize::BITS < 64 { 100 * KIB } else { MIB };
+            assert!(is_reused || may_be_gone, "the locked page of a {size}-byte block was not handed out again");
             assert_heap_is_sound();
         }
     });
