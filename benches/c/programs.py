@@ -13,7 +13,7 @@ PYTHON = "/usr/bin/python3"
 QUICK_SUITES = "test_json test_dict test_list test_threading_local test_fork1 test_zlib".split()
 SUITES = QUICK_SUITES + (
     "test_array test_bytes test_collections test_ctypes test_decimal test_gc test_hashlib test_lzma test_mmap "
-    "test_pickle test_queue test_re test_set test_sqlite3 test_thread test_threading test_unicode test_weakref"
+    "test_pickle test_queue test_re test_set test_thread test_threading test_unicode test_weakref"
 ).split()
 
 
