@@ -154,7 +154,8 @@ impl Arena {
     /// No block of these arenas is read, written, reallocated or freed during or after the call.
     /// That includes blocks which the code inside made without saying so: a lazy static or a
     /// thread-local that it was the first to use, the buffer of `stdout`, a channel's nodes, a
-    /// panic's payload. A region, pool, interner or uniquer in one of the arenas is dropped
+    /// panic's payload, and with the feature `malloc` whatever C allocated, such as a new thread's records.
+    /// A region, pool, interner or uniquer in one of the arenas is dropped
     /// beforehand, or forgotten. A future that has waited [`within_limit`](FutureExt::within_limit), with a
     /// waker that lies in one of the arenas, is dropped beforehand.
     pub unsafe fn release(&self) -> Result<(), ArenaBusy> {
