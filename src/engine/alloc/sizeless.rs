@@ -3,7 +3,7 @@
 use core::alloc::Layout;
 
 use crate::base::raw::{Addr, Ptr, seldom};
-use crate::engine::cache::{BinTable, Cache, TABLED_MAX};
+use crate::engine::cache::{BinTable, Cache, TABLED_COUNT, TABLED_MAX};
 use crate::engine::class::{CACHED_MAX, Class, LARGE_MAX, UNIT};
 use crate::engine::hooks;
 use crate::engine::page::extents::is_in_segment;
@@ -11,8 +11,6 @@ use crate::engine::page::{self, Kind, Segment, Span, Tag};
 
 /// Of every block that C is given.
 pub(crate) const ALIGN: usize = 16;
-
-const TABLED_COUNT: usize = Class::of(TABLED_MAX - 1).index() + 1;
 
 static TABLE: BinTable = BinTable::new();
 

@@ -22,7 +22,7 @@ const TOLERATED: usize = 56 << 10;
 const MOST_LAPS: usize = 16;
 
 /// The classes whose pops are not counted.
-pub(super) const TABLED_COUNT: usize = Class::of(TABLED_MAX - 1).index() + 1;
+pub(crate) const TABLED_COUNT: usize = Class::of(TABLED_MAX - 1).index() + 1;
 
 #[inline(always)]
 pub(super) fn is_counted(class: Class) -> bool {

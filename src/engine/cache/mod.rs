@@ -13,6 +13,8 @@ mod sizing;
 mod transfer;
 
 pub(crate) use bin::{Bin, Vacancy};
+#[cfg(feature = "malloc")]
+pub(crate) use charge::TABLED_COUNT;
 use idle::Activity;
 pub(crate) use life::{CacheOwner, Claim};
 

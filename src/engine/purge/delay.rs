@@ -18,8 +18,7 @@ global! {
     static LEARNED: AtomicU32 = AtomicU32::new(0);
 }
 
-/// `None` is for ever.
-/// The delay, unless the memory limit is near.
+/// The delay, unless the memory limit is near. `None` is for ever, here and in the next.
 pub(crate) fn usual() -> Option<Duration> {
     let learned = if settings::is_delay_fixed() { 0 } else { LEARNED.load(Relaxed) };
     settings::purge_delay().map(|delay| delay.max(Duration::from_millis(learned.into())))

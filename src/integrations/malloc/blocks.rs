@@ -20,16 +20,10 @@ fn may_use_cache() -> bool {
     true
 }
 
-#[inline(always)]
-fn errno() -> *mut c_int {
-    // SAFETY: it has no preconditions.
-    unsafe { libc::__errno_location() }
-}
-
 #[cold]
 pub(super) fn fail(error: c_int) -> *mut c_void {
     // SAFETY: every thread has an `errno`.
-    unsafe { *errno() = error };
+    unsafe { *libc::__errno_location() = error };
     null_mut()
 }
 
@@ -109,15 +103,13 @@ unsafe extern "C" fn release_larger(block: *mut c_void, caller: Caller) {
 /// `block` is live, and is not used again.
 #[inline(never)]
 unsafe extern "C" fn release_anywhere(block: *mut c_void, caller: Caller) {
-    // SAFETY: the caller's promise, and every thread has an `errno`.
+    // SAFETY: the caller's promise.
     unsafe {
         if pass_through::is_on() {
             return own::release(block);
         }
-        let (errno, layout) = (errno(), layout_of(block, "free"));
-        let error = *errno;
+        let (layout, _error) = (layout_of(block, "free"), os::LastError::keep());
         caller.serve(|| UNTRACKED.dealloc(block.cast(), layout));
-        *errno = error;
     }
 }
 

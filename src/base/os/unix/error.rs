@@ -8,7 +8,7 @@ use libc::__errno_location as errno;
 use libc::__error as errno;
 
 /// Restores `errno` when dropped. Programs free memory between a failed call and reading its error.
-pub(in crate::base::os) struct LastError(libc::c_int);
+pub(crate) struct LastError(libc::c_int);
 
 impl LastError {
     pub fn keep() -> LastError {

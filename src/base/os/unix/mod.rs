@@ -20,7 +20,7 @@ mod process;
 pub(super) mod slot;
 mod threads;
 
-pub(super) use error::LastError;
+pub(crate) use error::LastError;
 pub(crate) use helper::{join_helper, spawn_helper};
 #[cfg(any(all(target_os = "linux", not(grove_posix)), target_os = "android"))]
 pub(crate) use kernel::move_out;

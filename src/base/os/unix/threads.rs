@@ -4,8 +4,7 @@ use core::sync::atomic::{AtomicU32, Ordering};
 use core::time::Duration;
 
 use super::{LastError, kernel};
-use crate::base::os::c_library;
-use crate::base::os::sandbox;
+use crate::base::os::{c_library, sandbox};
 
 /// Sleeps while `word` holds `expected`, until it is woken or the time is up. It may return early.
 pub(crate) fn wait(word: &AtomicU32, expected: u32, timeout: Option<Duration>) {
